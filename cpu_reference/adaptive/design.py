@@ -1,0 +1,121 @@
+"""The tables of the adaptive filter, derived from the dwell and shared by all back ends."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import matmul_toeplitz
+from scipy.special import fdtri, ndtri
+
+from ..arrays import Index, Real, power, ratio
+from ..spectra import spectra, window
+
+MIN_PULSES = 8
+# Polynomial orders are judged in bands of about constant relative width.
+BAND_EDGES = np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, 100, 128, 160])
+MAX_ORDERS = 512
+LOOK_AHEAD = 4  # bands that make the floor beside a peak
+CHANCE_PEAK = 2e-3  # how often a flat spectrum may fall by chance from one span of bands to the next
+PRECISION = 1e-12  # of the energies in single precision, as a share of their sum
+STEADY_WIDTH, STEADY_FALL = 0.02, 300.0  # m/s; no weather is this narrow and this far above its floor
+POINT_WIDTH = 0.5  # m/s; point targets are no wider
+NARROWEST_WEATHER = 0.08  # m/s
+SKIRT_REACH = 32  # bins
+
+
+@dataclass(frozen=True)
+class Design:
+    basis: Real  # (order, pulse) orthonormal polynomials
+    edges: Index  # (band + 1,) first order of each band
+    core: int  # orders that hold most of the clutter's power
+    clutter_fall: Real  # (band b, band c) least fall from b to c that marks clutter; inf unless b < c
+    steady_fall: Real  # (band c,) the same from band 0, for a peak too narrow for any weather
+    gain: Real  # (window: rect or Hann, band + 1, bin) share of white power left by the projection
+    skirt: Real  # (distance in bins,) bound on the leakage of a line under the Hann window
+    point_coherence: float  # least lag-one correlation of a point target's spectrum
+    lines_resolved: bool  # a line as narrow as the window is narrower than any weather
+    box: int  # bins, odd, that detection averages
+    seed_sigmas: float
+    grow_sigmas: float
+
+
+def polynomials(pulses: int, orders: int) -> Real:
+    """Discrete orthonormal polynomials (order, pulse), by a recurrence that is stable at any order."""
+    time = np.linspace(-1, 1, pulses)
+    basis = np.full((orders, pulses), pulses**-0.5)
+    for order in range(1, orders):
+        following = time * basis[order - 1]
+        for _ in range(2):
+            following -= basis[:order].T @ (basis[:order] @ following)
+        basis[order] = following / np.linalg.norm(following)
+    return basis
+
+
+def span_mean(energy: Real, edges: Index, start: int, stop: int) -> Real:
+    """The mean of (..., order) `energy` over the bands from `start` up to `stop`; 0 past the last."""
+    low, high = (edges[min(band, len(edges) - 1)] for band in (start, stop))
+    return energy[..., low:high].sum(axis=-1) / max(high - low, 1)
+
+
+def falls(energy: Real, edges: Index) -> Real:
+    """(..., b, c): the mean of the bands from b up to c, over the floor that starts at c."""
+    bands = len(edges) - 1
+    fall = np.zeros((*energy.shape[:-1], bands, bands))
+    precision = PRECISION * energy.sum(axis=-1)
+    for c in range(1, bands):
+        floor = span_mean(energy, edges, c, c + LOOK_AHEAD) + precision
+        for b in range(c):
+            fall[..., b, c] = ratio(span_mean(energy, edges, b, c), floor)
+    return fall
+
+
+def chance_falls(edges: Index) -> Real:
+    """(b, c): the fall that a flat spectrum passes with CHANCE_PEAK; inf unless b < c."""
+    start, orders = edges[:-1], np.maximum(edges[None, :-1] - edges[:-1, None], 0)
+    floor_orders = edges[np.minimum(np.arange(len(start)) + LOOK_AHEAD, len(start))] - start
+    freedom = 3  # real numbers per order: 2 in rain, where H and V are alike, and 4 in noise
+    return np.where(orders > 0, fdtri(freedom * np.maximum(orders, 1), freedom * floor_orders, 1 - CHANCE_PEAK), np.inf)
+
+
+def expected_energy(basis: Real, width: float) -> Real:
+    """The mean energy in each order of a still Gaussian echo `width` bins wide."""
+    pulses = basis.shape[1]
+    correlation = np.exp(-2 * (np.pi * width * np.arange(pulses) / pulses) ** 2)
+    return np.abs(np.sum(basis.T * matmul_toeplitz(correlation, basis.T), axis=0))
+
+
+def projection_gain(basis: Real, edges: Index, name: str) -> Real:
+    pulses = basis.shape[1]
+    removed = np.cumsum(power(spectra(basis + 0j, window(name, pulses))) * pulses, axis=0)
+    return np.clip(1 - np.vstack([np.zeros(pulses), removed])[edges], 0, 1)
+
+
+@lru_cache(maxsize=16)
+def design(pulses: int, nyquist: float, clutter_width: float, scan_width: float, false_alarm: float) -> Design:
+    """Widths and `nyquist` are in m/s; `false_alarm` is the chance that a noise cell starts an echo."""
+    bins_per_speed = pulses / (2 * nyquist)
+    # An antenna of unknown rate may turn one beam width in a dwell, which spreads clutter by 0.27 bins.
+    width = max(float(np.hypot(clutter_width, scan_width)) * bins_per_speed, 0.0 if scan_width else 0.2)
+    needed = np.pi * 6.5 * width + 10  # order k turns k/π times in a dwell; 90 dB reach 6.5 widths
+    edges = BAND_EDGES * min(max(round(width / 2), 1), 8)  # so that wide clutter fills few bands
+    edges = edges[: np.searchsorted(edges, needed) + 2]
+    edges = edges[edges <= min(max(pulses // 2, min(pulses, 32)), MAX_ORDERS)]
+    basis = polynomials(pulses, edges[-1])
+    typical = expected_energy(basis, width)
+    distance = np.arange(min(SKIRT_REACH, pulses // 2) + 1)
+    offset = np.maximum(distance - 0.75, 1.25)
+    point_bins = np.sqrt(1 / 3 + 0.2 + (POINT_WIDTH * bins_per_speed) ** 2)  # window, scatter, target
+    return Design(
+        basis=basis,
+        edges=edges,
+        core=int(max(2, min(np.sum(typical > typical[0] / 10), edges[-3]))),
+        clutter_fall=np.maximum(falls(expected_energy(basis, 2 * width), edges), chance_falls(edges)),
+        steady_fall=np.maximum(falls(expected_energy(basis, STEADY_WIDTH * bins_per_speed), edges)[0], STEADY_FALL),
+        gain=np.stack([projection_gain(basis, edges, name) for name in ("rect", "hann")]),
+        skirt=np.where(distance <= 1, 1.0, (np.pi * offset * (offset**2 - 1)) ** -2.0),
+        point_coherence=float(np.exp(-2 * (np.pi * point_bins / pulses) ** 2)),
+        lines_resolved=NARROWEST_WEATHER * bins_per_speed > 2,
+        box=2 * min(max(round(pulses / 24), 1), 32) + 1,
+        seed_sigmas=float(-ndtri(false_alarm)),
+        grow_sigmas=float(-ndtri(false_alarm**0.5)),
+    )

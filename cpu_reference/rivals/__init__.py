@@ -1,0 +1,1 @@
+"""The filters that the paper compares itself with, and the standard spectral ground-clutter filter."""
