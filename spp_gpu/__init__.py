@@ -1,0 +1,56 @@
+"""Take clutter out of dual-polarisation weather-radar I/Q.
+
+The names below are the whole public interface. Each loads on first use, so the import is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import BackendError, DataWarning, InputError
+from .filters import GMAP, SPP, Adaptive, MDsLDR, ThresholdFactors
+
+if TYPE_CHECKING:
+    from .archive.run import process_archive
+    from .engine import process, weather_mask
+    from .evaluation.compare import compare
+    from .evaluation.scores import detection_rates, region_mask
+    from .evaluation.storm import simulate
+    from .evaluation.tune import tune
+    from .explanation import explain
+    from .io.cfradial2 import to_datatree
+    from .io.reading import read
+    from .io.writing import write
+    from .sweep import Sweep
+
+__version__ = "0.1.0"
+__all__ = [
+    "GMAP", "SPP", "Adaptive", "BackendError", "DataWarning", "InputError", "MDsLDR", "Sweep", "ThresholdFactors",
+    "compare", "detection_rates", "explain", "process", "process_archive", "read", "region_mask", "simulate",
+    "to_datatree", "tune", "weather_mask", "write",
+]  # fmt: skip
+
+_HOMES = {
+    "Sweep": "sweep",
+    "compare": "evaluation.compare",
+    "detection_rates": "evaluation.scores",
+    "explain": "explanation",
+    "process": "engine",
+    "process_archive": "archive.run",
+    "read": "io.reading",
+    "region_mask": "evaluation.scores",
+    "simulate": "evaluation.storm",
+    "to_datatree": "io.cfradial2",
+    "tune": "evaluation.tune",
+    "weather_mask": "engine",
+    "write": "io.writing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

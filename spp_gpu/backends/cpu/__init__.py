@@ -1,0 +1,1 @@
+"""The `cpu` back end: Numba, with sixteen gates across the lanes of a vector and masks as bits."""

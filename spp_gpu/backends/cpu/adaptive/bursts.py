@@ -1,0 +1,130 @@
+"""Finds and bridges interference bursts in one block. See `cpu_reference.adaptive.bursts`."""
+
+from cpu_reference.adaptive.bursts import ALONE, LEVEL_CUT, LEVEL_PASSES, QUORUM, SUSPECT, VOTE
+
+from ...tables import Floats
+from ..jit import inline, stage
+from ..layout import put_sample, sample
+from ..maths import ratio, unit
+from ..simd import Vec, anywhere, count, larger, load, smaller, splat, sqrt, store, where
+
+# Rows of the scratch (row, pulse, lane).
+STEP, HIT, SINCE, FROM_BEFORE = 0, 1, 2, 3
+ROWS = 5
+
+
+@inline
+def _power(series: Floats, pulse: int) -> Vec:
+    (hr, hi), (vr, vi) = sample(series, 0, pulse), sample(series, 1, pulse)
+    return (hr * hr + hi * hi) + (vr * vr + vi * vi)
+
+
+@stage
+def _doppler_step(series: Floats, pulses: int) -> tuple[Vec, Vec, Vec, Vec]:
+    """The phasor of the step, and the mean powers of hh and of both channels."""
+    total_h = total = splat(0)
+    for pulse in range(pulses):
+        real, imag = sample(series, 0, pulse)
+        total_h, total = total_h + (real * real + imag * imag), total + _power(series, pulse)
+    per_total = ratio(1e9, total)  # keeps the squares below within range
+    sum_r = sum_i = splat(0)
+    for pulse in range(1, pulses):
+        (ar, ai), (br, bi) = sample(series, 0, pulse - 1), sample(series, 0, pulse)
+        (cr, ci), (dr, di) = sample(series, 1, pulse - 1), sample(series, 1, pulse)
+        real, imag = (
+            (ar * br + ai * bi + cr * dr + ci * di) * per_total,
+            (ar * bi - ai * br + cr * di - ci * dr) * per_total,
+        )
+        inverse = ratio(1, sqrt(real * real + imag * imag))
+        sum_r, sum_i = sum_r + real * inverse, sum_i + imag * inverse
+    cos, sin = unit(sum_r, sum_i)
+    return cos, sin, total_h * (1 / pulses), total * (1 / pulses)
+
+
+@stage
+def _find(series: Floats, cos: Vec, sin: Vec, mean_power: Vec, scratch: Floats) -> Vec:
+    """Fill the rows STEP (from each pulse to the next) and HIT; return the number of hits."""
+    pulses, level = scratch.shape[1], splat(0)
+    for pulse in range(pulses - 1):
+        step = splat(0)
+        for channel in range(2):
+            (ar, ai), (br, bi) = sample(series, channel, pulse), sample(series, channel, pulse + 1)
+            real, imag = br - ar * cos + ai * sin, bi - ar * sin - ai * cos
+            step += real * real + imag * imag
+        store(scratch, (STEP, pulse), step)
+        level += step
+    level *= 1 / (pulses - 1)
+    for _ in range(LEVEL_PASSES):
+        cut, total, found = LEVEL_CUT * level, splat(0), splat(0)
+        for pulse in range(pulses - 1):
+            step = load(scratch, (STEP, pulse))
+            total, found = where(step <= cut, total + step, total), where(step <= cut, found + 1, found)
+        level = total / found
+    inverse, hits = ratio(1, level + 1e-10 * mean_power), splat(0)
+    for pulse in range(pulses):
+        jump = (
+            smaller(load(scratch, (STEP, max(pulse - 1, 0))), load(scratch, (STEP, min(pulse, pulses - 2)))) * inverse
+        )
+        hit = where(jump > (SUSPECT if count(jump > VOTE) >= QUORUM else ALONE), 1, 0)
+        store(scratch, (HIT, pulse), hit)
+        hits += hit
+    return hits
+
+
+@stage
+def _bridge(series: Floats, channel: int, cos: Vec, sin: Vec, trust: Vec, scratch: Floats) -> None:
+    """Carry the last good sample forward, then the next one back, and weigh them by distance."""
+    pulses, far = scratch.shape[1], 1e12
+    real = imag = splat(0)
+    since = splat(far)
+    for pulse in range(pulses):
+        hit, (own_r, own_i) = load(scratch, (HIT, pulse)) > 0, sample(series, channel, pulse)
+        real, imag = where(hit, real * cos - imag * sin, own_r), where(hit, real * sin + imag * cos, own_i)
+        since = where(hit, since + 1, 0)
+        store(scratch, (SINCE, pulse), since)
+        store(scratch, (FROM_BEFORE, pulse), real)
+        store(scratch, (FROM_BEFORE + 1, pulse), imag)
+    until = splat(far)
+    for pulse in range(pulses - 1, -1, -1):
+        hit, (own_r, own_i) = load(scratch, (HIT, pulse)) > 0, sample(series, channel, pulse)
+        real, imag = where(hit, real * cos + imag * sin, own_r), where(hit, imag * cos - real * sin, own_i)
+        until = where(hit, until + 1, 0)
+        if anywhere(hit):
+            since = load(scratch, (SINCE, pulse))
+            share = trust / (since + until)
+            new_r = (load(scratch, (FROM_BEFORE, pulse)) * until + real * since) * share
+            new_i = (load(scratch, (FROM_BEFORE + 1, pulse)) * until + imag * since) * share
+            put_sample(series, channel, pulse, where(hit, new_r, own_r), where(hit, new_i, own_i))
+
+
+@stage
+def repair(series: Floats, scratch: Floats) -> tuple[Vec, Vec]:
+    """Repair `series` in place. Returns the share of pulses that were hit, and the hh power before."""
+    pulses = scratch.shape[1]
+    cos, sin, raw_power, mean_power = _doppler_step(series, pulses)
+    hits = _find(series, cos, sin, mean_power, scratch)
+    if anywhere(hits > 0):
+        mended = (hits > 0) & (hits < pulses)
+        calm_power = calm_steps = pairs = splat(0)
+        for pulse in range(pulses):
+            good = ~mended | (load(scratch, (HIT, pulse)) == 0)
+            store(scratch, (HIT, pulse), where(good, 0, 1))
+            calm_power += where(good, _power(series, pulse), 0)
+            if pulse:
+                calm = good & (load(scratch, (HIT, pulse - 1)) == 0)
+                calm_steps, pairs = (
+                    calm_steps + where(calm, load(scratch, (STEP, pulse - 1)), 0),
+                    pairs + where(calm, 1, 0),
+                )
+        calm_power = ratio(calm_power, pulses - hits)
+        rho = larger(1 - ratio(calm_steps, 2 * calm_power * pairs), 0)
+        for channel in range(len(series)):
+            _bridge(series, channel, cos, sin, 2 * rho / (1 + rho * rho), scratch)
+        after = splat(0)
+        for pulse in range(pulses):
+            after += _power(series, pulse)
+        growth = where(mended, sqrt(ratio(calm_power * pulses, after)), 1)
+        for channel in range(len(series)):
+            for row in range(2 * pulses):
+                store(series, (channel, row), load(series, (channel, row)) * growth)
+    return hits * (1 / pulses), raw_power

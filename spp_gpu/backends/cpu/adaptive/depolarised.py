@@ -1,0 +1,27 @@
+"""Echoes that depolarise more than any weather. See `cpu_reference.adaptive.depolarised`."""
+
+from cpu_reference.adaptive.depolarised import LDR_LIMIT, QUORUM, REACH, SIGMAS
+
+from ...tables import Floats
+from ..jit import stage
+from ..layout import HH, VH
+from ..noise import Noise
+from ..simd import Lanes, load, splat, sqrt, where
+from .gates import CELLS, HIGH_LDR, LOW_LDR, get, put
+
+
+@stage
+def vote(sums: Floats, pulses: int, noise: Noise, gates: Floats, gate: int) -> None:
+    cells, vh, limit = get(gates, CELLS, gate), load(sums, VH), LDR_LIMIT * load(sums, HH)
+    doubt = sqrt(2 * cells) * (SIGMAS * noise.vh / pulses)
+    put(gates, HIGH_LDR, gate, where((cells > 0) & (vh > doubt) & (vh > limit), 1, 0))
+    put(gates, LOW_LDR, gate, where((cells > 0) & (vh + doubt < limit), 1, 0))
+
+
+@stage
+def depolarised(gates: Floats, gate: int) -> Lanes:
+    highs = lows = splat(0)
+    for other in range(gate - REACH, gate + REACH + 1):
+        highs, lows = highs + get(gates, HIGH_LDR, other), lows + get(gates, LOW_LDR, other)
+    doubtful = (get(gates, CELLS, gate) > 0) & (get(gates, LOW_LDR, gate) == 0)
+    return doubtful & (highs >= QUORUM) & ((get(gates, HIGH_LDR, gate) > 0) | (highs > lows))

@@ -1,0 +1,117 @@
+"""Seeds and weak regions, and the test of each gate's own echo. See `cpu_reference.adaptive.detect`."""
+
+import math
+
+from cpu_reference.adaptive import NOTCH_GAIN
+from cpu_reference.adaptive.detect import (
+    GATE_CAP,
+    NEIGHBOUR_SHARE,
+    NEIGHBOUR_SIGMAS,
+    NOISE_DOUBT,
+    OWN_SIGMAS,
+    QUIET,
+    REACH,
+)
+from cpu_reference.adaptive.lines import LEAK_MARGIN, LEAK_MATTERS
+from cpu_reference.adaptive.whiten import PEDESTAL_MARGIN
+
+from ...tables import Design, Floats, Ints, Words
+from ..jit import stage
+from ..layout import around, is_set, push
+from ..simd import LANES, Lanes, Vec, first_lanes, lane_sum, larger, load, slide, smaller, splat, sqrt, store, where
+from .gates import CELLS, EXCESS, get, put
+
+
+@stage
+def cut_holes(
+    snr: Floats, leak: Floats, gain: Floats, pedestal: Vec, stripes: Ints, holes: Words, gate: int, level: Floats
+) -> tuple[Lanes, Lanes]:
+    """Fill a block's `holes` and `level`. Returns the gates with a hole, and those with one in a stripe."""
+    inverse, cut, striped = 1 / (1 + PEDESTAL_MARGIN * pedestal), first_lanes(0), first_lanes(0)
+    for k in range(len(snr)):
+        value, leaked, share = load(snr, k), load(leak, k), load(gain, k)
+        hole = ((leaked > LEAK_MATTERS) & (value < LEAK_MARGIN * leaked)) | (share < NOTCH_GAIN)
+        push(holes, gate, k, hole)
+        store(level, k, where(hole, 1, value * inverse + (1 - share)))
+        cut |= hole
+        if stripes[k]:
+            striped |= hole
+    return cut, striped
+
+
+@stage
+def _range_correlation(level: Floats) -> float:
+    bins, agreement, pairs = level.shape[1], splat(0), splat(0)
+    for row in range(1, len(level) - 1):
+        for k in range(bins):
+            following = around(k + 1, bins)
+            own, after = load(level, (row, k)), load(level, (row, following))
+            beside, beside_after = (
+                slide(own, load(level, (row + 1, k)), 1),
+                slide(after, load(level, (row + 1, following)), 1),
+            )
+            quiet = larger(larger(own, after), larger(beside, beside_after)) < QUIET
+            product = where(quiet, (after - own) * (beside_after - beside), 0)
+            sign = where(product > 0, 1, where(product < 0, -1, 0))
+            agreement, pairs = agreement + sign, pairs + sign * sign
+    return math.sin(math.pi / 2 * max(lane_sum(agreement), 0.0) / max(lane_sum(pairs), 1.0))
+
+
+@stage
+def _exceeded_by_noise(sigmas: float, box: int, correlation: float) -> float:
+    gates, inflation = 2 * REACH + 1, 1.0
+    for lag in range(1, gates):
+        inflation += 2 * (1 - lag / gates) * correlation**lag
+    variance = inflation / (9 * 2 * box * gates)
+    return NOISE_DOUBT * (1 - variance + sigmas * math.sqrt(variance)) ** 3
+
+
+@stage
+def _excess(level: Floats, box: int, cap: float, inside: Lanes, excess: Floats) -> None:
+    """A running sum would lose weak cells beside strong ones, so each is first cut to what fills the box."""
+    bins, most, total = len(level), splat(box * (cap + 1)), splat(0)
+    for k in range(-(box // 2), box // 2):
+        total += smaller(load(level, around(k, bins)), most)
+    for k in range(bins):
+        total += smaller(load(level, around(k + box // 2, bins)), most)
+        store(excess, k, where(inside, smaller(total * (1 / box) - 1, cap), 0))
+        total -= smaller(load(level, around(k - box // 2, bins)), most)
+
+
+@stage
+def candidates(level: Floats, gates: int, design: Design, excess: Floats, weak: Words, seeds: Words) -> None:
+    """`level` and the scratch `excess` are pictures."""
+    correlation = _range_correlation(level)
+    seed = _exceeded_by_noise(design.seed_sigmas, design.box, correlation) - 1
+    grow = _exceeded_by_noise(design.grow_sigmas, design.box, correlation) - 1
+    for row in range(len(level) - 1):  # one block ahead, as the mean reads both neighbours
+        gate = (row - 1) * LANES
+        if row + 2 < len(level):
+            _excess(level[row + 1], design.box, GATE_CAP * seed, first_lanes(gates - gate - LANES), excess[row + 1])
+        for k in range(level.shape[1] if row else 0):
+            before, own, after = load(excess, (row - 1, k)), load(excess, (row, k)), load(excess, (row + 1, k))
+            mean = (
+                slide(before, own, 14) + slide(before, own, 15) + own + slide(own, after, 1) + slide(own, after, 2)
+            ) * 0.2
+            push(weak, gate, k, mean > grow)
+            push(seeds, gate, k, mean > seed)
+
+
+@stage
+def measure_echo(level: Floats, mask: Words, gates: Floats, gate: int) -> None:
+    excess = cells = splat(0)
+    for k in range(len(level)):
+        kept = is_set(mask, gate, k)
+        excess, cells = excess + where(kept, load(level, k) - 1, 0), cells + where(kept, 1, 0)
+    put(gates, EXCESS, gate, excess)
+    put(gates, CELLS, gate, cells)
+
+
+@stage
+def own_echo(gates: Floats, gate: int) -> Lanes:
+    strongest, spread = splat(0), sqrt(get(gates, CELLS, gate) * 0.5)
+    for offset in range(1, REACH + 1):
+        strongest = larger(strongest, larger(get(gates, EXCESS, gate - offset), get(gates, EXCESS, gate + offset)))
+    return get(gates, EXCESS, gate) > smaller(
+        larger(NEIGHBOUR_SHARE * (strongest - NEIGHBOUR_SIGMAS * spread), 0), OWN_SIGMAS * spread
+    )

@@ -1,0 +1,128 @@
+"""The moments of one block. See `cpu_reference.moments`."""
+
+import math
+
+from ..tables import Floats, Geometry, Words
+from .jit import inline, stage
+from .layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, is_set, sample
+from .maths import MISSING, angle, exp, log, magnitude, phasor, ratio
+from .noise import Noise
+from .simd import Vec, item, larger, load, smaller, splat, sqrt, store, where
+
+# Rows of a block's `sums` (row, lane). The first five are the planes of `cells`.
+LAG_REAL, LAG_IMAG, TOTAL = range(5, 8)
+SUM_ROWS = 8
+DBZH, DBTH, VRADH, WRADH, ZDR, RHOHV, PHIDP, SNRH, CCORH, LDR, REMOVED = range(11)
+DECIBEL = 10 / math.log(10)
+
+
+@inline
+def _put(sums: Floats, h: Vec, v: Vec, vh: Vec, cross: tuple[Vec, Vec], lag: tuple[Vec, Vec]) -> None:
+    store(sums, HH, h)
+    store(sums, VV, v)
+    store(sums, VH, vh)
+    store(sums, CROSS_REAL, cross[0])
+    store(sums, CROSS_IMAG, cross[1])
+    store(sums, LAG_REAL, lag[0])
+    store(sums, LAG_IMAG, lag[1])
+
+
+@stage
+def _aligned_cross(cells: Floats, mask: Words, gate: int, phasors: Floats, delay: float, mean: Vec) -> tuple[Vec, Vec]:
+    """Undo the lag of vv at each bin's alias nearest the `mean` phase step."""
+    bins = cells.shape[1]
+    near_r = near_i = far_r = far_i = splat(0)
+    for k in range(bins):
+        kept, cos, sin = is_set(mask, gate, k), item(phasors, (k, 2)), item(phasors, (k, 3))
+        real, imag = load(cells, (CROSS_REAL, k)), load(cells, (CROSS_IMAG, k))
+        real, imag = where(kept, real * cos + imag * sin, 0), where(kept, imag * cos - real * sin, 0)
+        offset = mean - 2 * math.pi * (k - bins // 2) / bins
+        aliased = offset * offset > math.pi**2
+        near_r, near_i = where(aliased, near_r, near_r + real), where(aliased, near_i, near_i + imag)
+        far_r, far_i = where(aliased, far_r + real, far_r), where(aliased, far_i + imag, far_i)
+    cos, sin = phasor(where(mean > 0, -2 * math.pi * delay, 2 * math.pi * delay))
+    return near_r + far_r * cos - far_i * sin, near_i + far_r * sin + far_i * cos
+
+
+@stage
+def masked_sums(
+    cells: Floats, mask: Words, gate: int, floor: Floats, noise: Noise, phasors: Floats, delay: float, sums: Floats
+) -> None:
+    """Sum the masked cells, less `floor` (bin, lane) times the noise. The window still shrinks the lag."""
+    bins = cells.shape[1]
+    h = v = vh = real = imag = lag_real = lag_imag = white = splat(0)
+    bin_h = splat(noise.h / bins)
+    for k in range(bins):
+        kept, under = is_set(mask, gate, k), load(floor, k)
+        excess = where(kept, load(cells, (HH, k)) - under * bin_h, 0)
+        h, white = h + excess, white + where(kept, under, 0)
+        lag_real, lag_imag = lag_real + excess * item(phasors, (k, 0)), lag_imag + excess * item(phasors, (k, 1))
+        v += where(kept, load(cells, (VV, k)), 0)
+        real, imag = (
+            real + where(kept, load(cells, (CROSS_REAL, k)), 0),
+            imag + where(kept, load(cells, (CROSS_IMAG, k)), 0),
+        )
+        if len(cells) > VH:
+            vh += where(kept, load(cells, (VH, k)), 0)
+    if delay:
+        real, imag = _aligned_cross(cells, mask, gate, phasors, delay, angle(lag_real, lag_imag))
+    white *= 1 / bins
+    cross = real - white * noise.cross_real, imag - white * noise.cross_imag
+    _put(sums, h, v - white * noise.v, vh - white * noise.vh, cross, (lag_real, lag_imag))
+
+
+@stage
+def covariances(series: Floats, sums: Floats) -> None:
+    """The first half of pulse-pair processing, before the noise is known."""
+    pulses = series.shape[1] // 2
+    h = v = vh = real = imag = lag_real = lag_imag = last_r = last_i = splat(0)
+    for pulse in range(pulses):
+        (hr, hi), (vr, vi) = sample(series, 0, pulse), sample(series, 1, pulse)
+        h, v = h + (hr * hr + hi * hi), v + (vr * vr + vi * vi)
+        real, imag = real + (hr * vr + hi * vi), imag + (hr * vi - hi * vr)
+        lag_real, lag_imag = lag_real + (last_r * hr + last_i * hi), lag_imag + (last_r * hi - last_i * hr)
+        last_r, last_i = hr, hi
+        if len(series) > 2:
+            vr, vi = sample(series, 2, pulse)
+            vh += vr * vr + vi * vi
+    each, each_pair = 1 / pulses, 1 / max(pulses - 1, 1)
+    _put(sums, h * each, v * each, vh * each, (real * each, imag * each), (lag_real * each_pair, lag_imag * each_pair))
+
+
+@stage
+def pulse_pair(sums: Floats, noise: Noise, delay: float) -> None:
+    """The second half, on what `covariances` left in `sums`."""
+    h, lag = load(sums, HH) - noise.h, (load(sums, LAG_REAL), load(sums, LAG_IMAG))
+    real, imag = load(sums, CROSS_REAL) - noise.cross_real, load(sums, CROSS_IMAG) - noise.cross_imag
+    if delay:
+        growth = exp(-(delay**2) * log(smaller(larger(ratio(magnitude(lag[0], lag[1]), h), 0.05), 1)))
+        cos, sin = phasor(angle(lag[0], lag[1]) * delay)
+        real, imag = (real * cos + imag * sin) * growth, (imag * cos - real * sin) * growth
+    _put(sums, h, load(sums, VV) - noise.v, load(sums, VH) - noise.vh, (real, imag), lag)
+
+
+@stage
+def fields(
+    sums: Floats, lag_gain: float, noise: Noise, scale: float, geometry: Geometry, gate: int, out: Floats
+) -> None:
+    """Write a block's moments to `out` (field, gate). The row TOTAL of `sums` still includes the noise."""
+    h = where(load(sums, HH) > 0, load(sums, HH), MISSING)
+    v, missing = load(sums, VV), h * 0
+    lag_real, lag_imag, real, imag = (
+        load(sums, LAG_REAL),
+        load(sums, LAG_IMAG),
+        load(sums, CROSS_REAL),
+        load(sums, CROSS_IMAG),
+    )
+    level, total = DECIBEL * log(h), DECIBEL * log(load(sums, TOTAL) - noise.h)
+    to_dbz, speed = load(geometry.to_dbz, gate) - 20 * math.log10(scale), geometry.nyquist / math.pi
+    store(out, (DBZH, gate), level + to_dbz)
+    store(out, (DBTH, gate), total + to_dbz)
+    store(out, (VRADH, gate), missing - speed * angle(lag_real, lag_imag))
+    store(out, (WRADH, gate), missing + speed * sqrt(2 * larger(log(h * lag_gain / magnitude(lag_real, lag_imag)), 0)))
+    store(out, (ZDR, gate), level - DECIBEL * log(v))
+    store(out, (RHOHV, gate), where(v > 0, magnitude(real, imag) / (sqrt(h) * sqrt(v)), MISSING))
+    store(out, (PHIDP, gate), missing + 180 / math.pi * angle(real, imag))
+    store(out, (SNRH, gate), level - 10 * math.log10(noise.h))
+    store(out, (CCORH, gate), level - total)
+    store(out, (LDR, gate), DECIBEL * log(load(sums, VH)) - level)

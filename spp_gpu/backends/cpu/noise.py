@@ -1,0 +1,129 @@
+"""A ray's noise from tiles of its spectra. See `cpu_reference.noise`."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpu_reference.noise import PASSES, START_SHARE, STRIDE
+
+from ..tables import Floats, Tiling
+from .jit import inline, stage
+from .layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, aligned, block_count
+from .maths import INFINITY
+from .simd import LANES, Vec, count, float_from_bits, lane_sum, load, slide, splat, store, where
+from .threshold import total_power
+
+
+class Noise(NamedTuple):
+    """Mean powers of one sample, at the ray's scale."""
+
+    h: float
+    v: float
+    vh: float
+    cross_real: float
+    cross_imag: float
+
+
+def scratch(planes: int, gates: int, pulses: int, tiling: Tiling) -> Floats:
+    """(plane, tile). Infinity marks a tile that does not count."""
+    tiles = block_count(gates) * (pulses // tiling.bins) * (LANES // tiling.gates)
+    memory = aligned(planes, (block_count(tiles) + 1) * LANES)
+    memory[:] = INFINITY
+    return memory
+
+
+@stage
+def add_tiles(cells: Floats, block: int, tiling: Tiling, barred: Floats, tiles: Floats) -> Vec:
+    """Enter one block, in rising order, and return its hh power.
+
+    `barred` (tile, lane) is 0, or infinity to leave a tile out.
+    """
+    across, per_row = cells.shape[1] // tiling.bins, LANES // tiling.gates
+    total = total_power(cells, HH)
+    blank = where(total > 0, 0, INFINITY)
+    for plane in range(len(tiles)):
+        for tile in range(across):
+            mean = blank + load(barred, tile)
+            for k in range(tile * tiling.bins, (tile + 1) * tiling.bins):
+                mean += load(cells, (plane, k))
+            if tiling.gates > 1:
+                mean += slide(mean, mean, 8)
+                mean += slide(mean, mean, STRIDE)
+            store(tiles, (plane, (block * across + tile) * per_row), mean * (1 / (tiling.bins * tiling.gates)))
+        store(tiles, (plane, (block + 1) * across * per_row), INFINITY)  # over the last store's unused lanes
+    return total
+
+
+@inline
+def _count_up_to(tiles: Floats, plane: int, limit: float) -> int:
+    found = 0
+    for i in range(0, tiles.shape[1], LANES):
+        found += count(load(tiles, (plane, i)) <= limit)
+    return found
+
+
+@stage
+def _level(tiles: Floats, plane: int, rank: int, tiling: Tiling) -> float:
+    low, high = 0, 0x7F7FFFFF  # positive floats are ordered as their bits are
+    while low < high:
+        middle = (low + high) // 2
+        if _count_up_to(tiles, plane, float_from_bits(middle)) > rank:
+            high = middle
+        else:
+            low = middle + 1
+    level = float_from_bits(low) / tiling.start
+    for _ in range(PASSES):
+        total, found = splat(0), 0
+        for i in range(0, tiles.shape[1], LANES):
+            values = load(tiles, (plane, i))
+            quiet = values <= tiling.cut * level
+            total, found = total + where(quiet, values, 0), found + count(quiet)
+        level = lane_sum(total) / found / tiling.mean_below_cut
+    return level
+
+
+@stage
+def _estimate(tiles: Floats, pulses: int, tiling: Tiling) -> Noise:
+    whole = _count_up_to(tiles, HH, 3e38)
+    if whole == 0:
+        return Noise(0.0, 0.0, 0.0, 0.0, 0.0)
+    h = v = vh = 0.0
+    for plane in (HH, VV, VH):
+        level = _level(tiles, plane, int(START_SHARE * whole), tiling) if plane < len(tiles) else 0.0
+        h, v, vh = v, vh, level
+    sum_h = sum_v = real = imag = splat(0)
+    found = 0
+    for i in range(0, tiles.shape[1], LANES):
+        tile_h, tile_v = load(tiles, (HH, i)), load(tiles, (VV, i))
+        quiet = (tile_h <= tiling.loose_cut * h) & (tile_v <= tiling.loose_cut * v)
+        sum_h, sum_v, found = sum_h + where(quiet, tile_h, 0), sum_v + where(quiet, tile_v, 0), found + count(quiet)
+        real, imag = (
+            real + where(quiet, load(tiles, (CROSS_REAL, i)), 0),
+            imag + where(quiet, load(tiles, (CROSS_IMAG, i)), 0),
+        )
+    if found == 0:
+        return Noise(h * pulses, v * pulses, vh * pulses, 0.0, 0.0)
+    each = pulses / found / tiling.mean_below_loose_cut
+    return Noise(
+        lane_sum(sum_h) * each, lane_sum(sum_v) * each, vh * pulses, lane_sum(real) * each, lane_sum(imag) * each
+    )
+
+
+@stage
+def estimate(tiles: Floats, pulses: int, tiling: Tiling, scale: float, known: NDArray[np.float64]) -> Noise:
+    """The ray's noise. `known` (2,) holds H and V at the samples' own scale; NaNs in it are filled in."""
+    noise = _estimate(tiles, pulses, tiling)
+    h, v = known[0] * scale**2, known[1] * scale**2
+    if not math.isnan(h):
+        noise = Noise(h, noise.v, noise.vh, 0.0, 0.0)
+    if not math.isnan(v):
+        noise = Noise(noise.h, v, v, 0.0, 0.0)
+    known[0], known[1] = noise.h / scale**2, noise.v / scale**2
+    return noise
+
+
+@inline
+def uncorrelated(noise: Noise) -> Noise:
+    return Noise(noise.h, noise.v, noise.vh, 0.0, 0.0)

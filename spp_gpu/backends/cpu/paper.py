@@ -1,0 +1,71 @@
+"""The paper's filter: its stages in order."""
+
+from typing import Any, NamedTuple
+
+from ..job import Job
+from ..tables import Floats, Geometry, Paper, Tiling, Words, paper
+from . import closing, decode, fft, moments, noise, objects, spectra, threshold
+from .jit import entry
+from .layout import aligned, block_count
+from .simd import LANES, store
+from .workspace import Rays, Workspace, deliver, plane_count
+
+
+class Scratch(NamedTuple):
+    series: Floats
+    cells: Floats  # (block, plane, bin, lane)
+    ring: Floats
+    closing: Words
+    runs: objects.Runs
+
+
+def constants(job: Job) -> Paper:
+    method: Any = job.filter
+    return paper(method, job.sweep.shape[2])
+
+
+def allocate(geometry: Geometry, spp: Paper, channels: int) -> Scratch:
+    gates, pulses = geometry.gates, geometry.pulses
+    return Scratch(
+        series=aligned(channels, 2 * pulses, LANES),
+        cells=aligned(block_count(gates), plane_count(channels), pulses, LANES),
+        ring=aligned(4 * (pulses + len(spp.taps)), LANES),
+        closing=closing.scratch(gates, pulses, spp.radius),
+        runs=objects.scratch(gates, pulses),
+    )
+
+
+@entry
+def refine(mask: Words, gates: int, pulses: int, spp: Paper, spare: Words, runs: objects.Runs) -> None:
+    """Steps 2 to 4, in place."""
+    closing.close(mask, gates, pulses, spp.radius, spare)
+    objects.keep_largest(runs, objects.label(mask, gates, pulses, runs), spp.objects, spp.coverage)
+    objects.paint(runs, gates, spp.min_width, mask)
+    closing.keep_bins(mask, spp.passband)
+
+
+@entry
+def run(
+    rays: Rays, geometry: Geometry, tiling: Tiling, plan: fft.Plan, spp: Paper, work: Workspace, own: Scratch
+) -> None:
+    gates, pulses, series, mask = geometry.gates, geometry.pulses, own.series, work.mask
+    for ray in range(rays.count):
+        scale = decode.ray_scale(rays.sources, ray, gates, pulses)
+        for block in range(len(own.cells)):
+            gate, cells = block * LANES, own.cells[block]
+            decode.fetch(rays.sources, ray, gate, gates, scale, geometry.window, series)
+            fft.transform(series, plan.radices, plan.roots, work.spare)
+            spectra.products(series, plan.position, cells)
+            store(work.sums, (block, moments.TOTAL), noise.add_tiles(cells, block, tiling, work.barred, work.tiles))
+            if spp.uses_ldr:
+                threshold.ldr_test(cells, series, plan.position, spp.taps, spp.limit, own.ring, mask, gate)
+            else:
+                threshold.rhohv_test(cells, geometry.phasors, spp.taps, spp.limit, own.ring, mask, gate)
+        closing.keep_bins(mask, spp.passband)
+        refine(mask, gates, pulses, spp, own.closing, own.runs)
+        floor = noise.uncorrelated(noise.estimate(work.tiles, pulses, tiling, scale, rays.noise[rays.first + ray]))
+        for block in range(len(own.cells)):
+            gate, sums = block * LANES, work.sums[block]
+            moments.masked_sums(own.cells[block], mask, gate, work.ones, floor, geometry.phasors, geometry.delay, sums)
+            moments.fields(sums, geometry.lag_gain, floor, scale, geometry, gate, work.out)
+        deliver(work.out, mask, rays, rays.first + ray)

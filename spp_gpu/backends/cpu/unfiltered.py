@@ -1,0 +1,56 @@
+"""No filter: pulse-pair moments. The spectra only serve to find the noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..job import Job
+from ..tables import Floats, Geometry, Tiling, Words, pack
+from . import decode, fft, moments, noise, spectra
+from .jit import entry
+from .layout import HH, aligned
+from .simd import LANES, load, store
+from .workspace import Rays, Workspace, deliver, plane_count
+
+
+class Scratch(NamedTuple):
+    series: Floats
+    cells: Floats  # one block's
+    flat: Floats  # (pulse,) ones
+
+
+def constants(job: Job) -> Words:
+    """A gate's mask: every bin."""
+    return pack(np.ones(job.sweep.shape[2], bool))
+
+
+def allocate(geometry: Geometry, every_bin: Words, channels: int) -> Scratch:
+    pulses = geometry.pulses
+    return Scratch(
+        aligned(channels, 2 * pulses, LANES), aligned(plane_count(channels), pulses, LANES), np.ones(pulses, np.float32)
+    )
+
+
+@entry
+def run(
+    rays: Rays, geometry: Geometry, tiling: Tiling, plan: fft.Plan, every_bin: Words, work: Workspace, own: Scratch
+) -> None:
+    gates, pulses = geometry.gates, geometry.pulses
+    for word in range(len(every_bin)):
+        for gate in range(gates):
+            work.mask[word, gate] = every_bin[word]
+    for ray in range(rays.count):
+        scale = decode.ray_scale(rays.sources, ray, gates, pulses)
+        for block in range(len(work.sums)):
+            decode.fetch(rays.sources, ray, block * LANES, gates, scale, own.flat, own.series)
+            moments.covariances(own.series, work.sums[block])
+            store(work.sums, (block, moments.TOTAL), load(work.sums, (block, HH)))
+            decode.fetch(rays.sources, ray, block * LANES, gates, scale, geometry.window, own.series)
+            fft.transform(own.series, plan.radices, plan.roots, work.spare)
+            spectra.products(own.series, plan.position, own.cells)
+            noise.add_tiles(own.cells, block, tiling, work.barred, work.tiles)
+        floor = noise.uncorrelated(noise.estimate(work.tiles, pulses, tiling, scale, rays.noise[rays.first + ray]))
+        for block in range(len(work.sums)):
+            moments.pulse_pair(work.sums[block], floor, geometry.delay)
+            moments.fields(work.sums[block], 1.0, floor, scale, geometry, block * LANES, work.out)
+        deliver(work.out, work.mask, rays, rays.first + ray)

@@ -1,0 +1,44 @@
+"""The `reference` back end: `cpu_reference`, ray by ray."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cpu_reference import adaptive, paper, unfiltered
+from cpu_reference.moments import Filtered, Radar
+from cpu_reference.rivals import gmap, mdsldr, threshold_factors
+
+from ..samples import to_numpy
+from .job import FIELDS, Job, Output
+
+_MODULES: dict[str, Any] = {
+    "adaptive": adaptive,
+    "paper": paper,
+    "none": unfiltered,
+    "mdsldr": mdsldr,
+    "threshold": threshold_factors,
+    "gmap": gmap,
+}
+
+
+def filter_ray(job: Job, ray: int) -> Filtered:
+    samples = np.concatenate([to_numpy(channel[ray : ray + 1]) for channel in job.channels])
+    noise_h, noise_v = (None if np.isnan(given) else given for given in job.given_noise[ray])
+    radar = Radar(job.sweep.nyquist, job.to_dbz, job.delay, noise_h, noise_v, job.scan_width)
+    return _MODULES[job.filter.name].run(samples, radar, **asdict(job.filter))
+
+
+def run(job: Job) -> Output:
+    output = Output.empty(job)
+    for ray in range(job.sweep.shape[0]):
+        filtered = filter_ray(job, ray)
+        for row, name in enumerate(FIELDS):
+            output.fields[row, ray] = filtered.fields.get(name, 0)
+        output.noise[ray] = filtered.noise.h, filtered.noise.v
+        if job.want_mask:
+            output.mask[ray] = filtered.mask
+        job.progress(1)
+    return output

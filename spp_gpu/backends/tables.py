@@ -1,0 +1,139 @@
+"""The constants of a job in the form that compiled back ends take: plain numbers and float32 tables."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpu_reference import noise, spectra, threshold
+from cpu_reference.adaptive import UNTOUCHED_GAIN
+from cpu_reference.adaptive.design import design
+
+from ..filters import SPP, Adaptive
+from .job import Job
+
+Floats = NDArray[np.float32]
+Ints = NDArray[np.int32]
+Words = NDArray[np.uint32]
+WORD = 32  # Doppler bins in one word of a mask
+
+
+class Tiling(NamedTuple):
+    """See `cpu_reference.noise.Tiling`."""
+
+    gates: int
+    bins: int
+    start: float
+    cut: float
+    mean_below_cut: float
+    loose_cut: float
+    mean_below_loose_cut: float
+
+
+class Geometry(NamedTuple):
+    """What every filter needs."""
+
+    gates: int
+    pulses: int
+    nyquist: float
+    delay: float
+    lag_gain: float  # of `window`
+    window: Floats  # (pulse,) divided by the pulse count
+    phasors: Floats  # (bin, 4) cosine and sine of each bin's phase step, then of the lag of vv
+    to_dbz: Floats  # (gate,) padded with zeros to whole words
+
+
+class Paper(NamedTuple):
+    """The parameters of `SPP`."""
+
+    uses_ldr: bool
+    limit: float  # the squared sρhv threshold, or the linear sLDR threshold
+    taps: Floats
+    passband: Words  # (word,) the bins outside the notch
+    radius: int
+    objects: int
+    coverage: float  # negative if `objects` decides
+    min_width: int
+
+
+class Design(NamedTuple):
+    """See `cpu_reference.adaptive.design.Design`."""
+
+    basis: Floats
+    edges: Ints
+    core: int
+    clutter_fall: Floats
+    steady_fall: Floats
+    gain: Floats
+    usable: Floats  # (band + 1, tile) 1 where the projection leaves a noise tile whole
+    skirt: Floats
+    point_coherence: float
+    lines_resolved: bool
+    box: int
+    seed_sigmas: float
+    grow_sigmas: float
+
+
+def word_count(bits: int) -> int:
+    return -(-bits // WORD)
+
+
+def pack(mask: NDArray[np.bool_]) -> Words:
+    """(..., bin) bool to (..., word), with bin 0 in the lowest bit."""
+    padding = [(0, 0)] * (mask.ndim - 1) + [(0, -mask.shape[-1] % WORD)]
+    return np.ascontiguousarray(np.packbits(np.pad(mask, padding), axis=-1, bitorder="little")).view("<u4")
+
+
+def unpack(words: Words, bins: int) -> NDArray[np.bool_]:
+    return np.unpackbits(np.ascontiguousarray(words).view(np.uint8), axis=-1, count=bins, bitorder="little").view(bool)
+
+
+def _floats(values: Any) -> Floats:
+    return np.ascontiguousarray(values, np.float32)
+
+
+def _window(job: Job) -> Any:
+    return spectra.window(getattr(job.filter, "window", "hann"), job.sweep.shape[2])
+
+
+def geometry(job: Job) -> Geometry:
+    _, gates, pulses = job.sweep.shape
+    weights, phase = _window(job), spectra.bin_phase(pulses)
+    return Geometry(
+        gates=gates,
+        pulses=pulses,
+        nyquist=job.sweep.nyquist,
+        delay=job.delay,
+        lag_gain=spectra.lag_one_gain(weights),
+        window=_floats(weights / pulses),
+        phasors=_floats(np.stack([part(phase * lag) for lag in (1, job.delay) for part in (np.cos, np.sin)], axis=1)),
+        to_dbz=_floats(np.pad(job.to_dbz, (0, -gates % WORD))),
+    )
+
+
+def tiling(job: Job) -> Tiling:
+    return Tiling(**vars(noise.tiling(_window(job), job.sweep.shape[1])))
+
+
+def paper(spp: SPP, pulses: int) -> Paper:
+    return Paper(
+        uses_ldr=spp.ldr_threshold is not None,
+        limit=spp.rho_threshold**2 if spp.ldr_threshold is None else 10 ** (spp.ldr_threshold / 10),
+        taps=_floats(spectra.gaussian(spp.sigma)),
+        passband=pack(threshold.outside_notch(pulses, spp.notch)),
+        radius=spp.radius,
+        objects=spp.objects,
+        coverage=-1.0 if spp.coverage is None else spp.coverage,
+        min_width=spp.min_width,
+    )
+
+
+def adaptive(job: Job, method: Adaptive) -> Design:
+    pulses, bins = job.sweep.shape[2], tiling(job).bins
+    exact = design(pulses, job.sweep.nyquist, method.clutter_width, job.scan_width, method.false_alarm)
+    whole = exact.gain[1, :, : pulses // bins * bins].reshape(len(exact.edges), -1, bins) > UNTOUCHED_GAIN
+    members = {**vars(exact), "usable": whole.all(axis=-1)}
+    tables = {name: _floats(value) if isinstance(value, np.ndarray) else value for name, value in members.items()}
+    return Design(**{**tables, "edges": exact.edges.astype(np.int32)})

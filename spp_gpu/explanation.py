@@ -1,0 +1,82 @@
+"""One ray's spectra and each step of a filter on them, from the reference implementation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from cpu_reference import threshold
+from cpu_reference.arrays import power
+from cpu_reference.spectra import blank_missing, spectra, window
+
+from .backends.job import Job
+from .backends.reference import filter_ray
+from .errors import InputError
+from .filters import SPP, Filter, resolve
+from .result import describe
+from .samples import to_numpy
+from .sweep import Sweep
+
+
+def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr.Dataset:
+    """One ray's pictures on (range, doppler), with the coordinate `velocity`.
+
+    `spectrum_hh` and the like are spectral reflectivities in dBZ. `srhohv` and `sldr` (the larger
+    of the two) are smoothed as the filter does, or else as `paper` would. The filter's steps
+    follow as masks, in the order of the attribute `steps`; the last is `mask`.
+    """
+    if not -sweep.shape[0] <= ray < sweep.shape[0]:
+        raise InputError(f"there is no ray {ray}: the sweep has {sweep.shape[0]}, counted from 0")
+    sweep = sweep[ray]
+    job = Job(sweep, resolve(filter, sweep))
+    filtered = filter_ray(job, 0)
+    picture = _spectra(job, list(sweep._channels.values()), 0)
+    cells, dbz = ("range", "doppler"), {"units": "dBZ"}
+    variables: dict[str, Any] = {
+        f"spectrum_{name}": (cells, _to_dbz(job, power(channel)), dbz)
+        for name, channel in zip(sweep._channels, picture, strict=True)
+    }
+    own = job.filter if isinstance(job.filter, SPP) else None
+    rho_sigma = own.sigma if own and not own.needs_cross_polar else SPP.c_band().sigma
+    variables["srhohv"] = (cells, threshold.spectral_rhohv(picture, rho_sigma, job.delay), {"units": "1"})
+    if len(picture) == 4:
+        ldr_sigma = own.sigma if own and own.needs_cross_polar else SPP.x_band().sigma
+        variables["sldr"] = (cells, threshold.spectral_ldr(picture, ldr_sigma), {"units": "dB"})
+    steps: dict[str, Any] = {**filtered.steps, "mask": filtered.mask}
+    if "cleaned" in steps:
+        variables["spectrum_cleaned"] = (cells, _to_dbz(job, steps.pop("cleaned")), dbz)
+    variables |= {name: (cells, step) for name, step in steps.items()}
+    if "REMOVED" in filtered.fields:
+        variables["REMOVED"] = ("range", filtered.fields["REMOVED"].astype(np.uint8), describe("REMOVED"))
+    coords = {
+        "range": ("range", sweep.range, describe("range")),
+        "velocity": ("doppler", sweep.velocity, {"units": "m s-1"}),
+        "azimuth": sweep.azimuth[0],
+        "elevation": sweep.elevation[0],
+    }
+    attrs = {
+        "spp_filter": job.filter.name,
+        "steps": " ".join(steps),
+        "noise_h": filtered.noise.h,
+        "noise_v": filtered.noise.v,
+    }
+    return xr.Dataset(variables, coords, attrs)
+
+
+def spectral_reflectivity(job: Job, ray: int) -> NDArray[np.float64]:
+    """(gate, bin) dBZ of hh, after whatever the filter does to the samples themselves."""
+    if job.filter.name in ("adaptive", "threshold", "gmap"):
+        return _to_dbz(job, filter_ray(job, ray).steps["cleaned"])
+    return _to_dbz(job, power(_spectra(job, job.channels[:1], ray)[0]))
+
+
+def _spectra(job: Job, channels: list[Any], ray: int) -> Any:
+    samples = blank_missing(np.concatenate([to_numpy(channel[ray : ray + 1]) for channel in channels]))
+    return spectra(samples, window(getattr(job.filter, "window", "hann"), samples.shape[-1]))
+
+
+def _to_dbz(job: Job, spectral_power: Any) -> NDArray[np.float64]:
+    return 10 * np.log10(np.where(spectral_power > 0, spectral_power, np.nan)) + job.to_dbz[:, None]
