@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from .checks import check_name, check_number
 from .errors import InputError
 
 if TYPE_CHECKING:
@@ -42,16 +43,7 @@ class Filter:
             kind, low, high, optional = parameter.metadata["limits"]
             if value is None and optional:
                 continue
-            is_number = isinstance(value, numbers.Integral if kind is int else numbers.Real) and not isinstance(
-                value, bool
-            )
-            if not (is_number and math.isfinite(value) and low <= value <= high):
-                span = (
-                    f" from {low:g} to {high:g}"
-                    if math.isfinite(high)
-                    else f" of at least {low:g}" * math.isfinite(low)
-                )
-                raise InputError(f"{name} must be a {'whole' if kind is int else 'finite'} number{span}, not {value!r}")
+            check_number(name, value, kind, low, high)
             object.__setattr__(self, name, kind(value))
 
     @property
@@ -202,17 +194,6 @@ class GMAP(Filter):
 FILTERS: dict[str, type[Filter]] = {
     kind.name: kind for kind in (Adaptive, SPP, MDsLDR, ThresholdFactors, GMAP, Unfiltered)
 }
-
-
-def check_name(what: str, name: Any, known: Iterable[str]) -> None:
-    """Refuse a name that is not `known`, and suggest the nearest."""
-    known = list(known)
-    if name not in known:
-        near = difflib.get_close_matches(str(name).lower(), known, n=1)
-        hint = (
-            f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known)}" if known else "there are none"
-        )
-        raise InputError(f"unknown {what} {name!r}; {hint}")
 
 
 def with_parameters(base: Filter, parameters: Mapping[str, Any]) -> Filter:

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
+from .limits import check_size
 from .samples import Packed, adopt, to_numpy
 
 if TYPE_CHECKING:
     import xarray as xr
 
-MAX_PULSES, MAX_GATES, MAX_CELLS = 16_384, 65_536, 2**25
 CHANNELS = ("hh", "vv", "vh", "hv")
 PER_RAY = ("azimuth", "elevation", "time", "noise_h", "noise_v")
 SCALARS = (
@@ -191,12 +191,6 @@ def from_arguments(arguments: Mapping[str, Any]) -> Sweep:
 def check_sweep_version(version: Any) -> None:
     if str(version) != "1":
         raise InputError(f"the sweep was saved in format {version}; upgrade spp-gpu to read it")
-
-
-def check_size(gates: int, pulses: int) -> None:
-    if gates > MAX_GATES or pulses > MAX_PULSES or gates * pulses > MAX_CELLS:
-        limits = f"{MAX_GATES:,} gates, {MAX_PULSES:,} pulses and {MAX_CELLS:,} samples"
-        raise InputError(f"a ray of {gates:,} gates × {pulses:,} pulses is past the limits of {limits}")
 
 
 def _channels(**given: Any) -> dict[str, Any]:

@@ -6,7 +6,8 @@ import importlib
 from types import ModuleType
 
 from ..errors import BackendError
-from ..filters import Filter, check_name
+from ..checks import check_name
+from ..filters import Filter
 
 BACKENDS = ("auto", "cuda", "cpu", "reference")
 

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from ..errors import InputError
-from ..filters import check_name
-from ..sweep import Sweep, check_size
+from ..checks import check_name
+from ..limits import check_size
+from ..sweep import Sweep
 from .scene import ABSENT, RADARS, Radar, Scene
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""Files: one module per format. `reading` and `writing` choose between them."""

@@ -1,0 +1,66 @@
+"""What a user can tell the readers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ..errors import InputError
+from ..checks import check_flag, check_name, check_number
+from ..limits import MAX_PULSES
+
+# Arguments of `Sweep` that replace what a file says.
+OVERRIDES = (
+    *("latitude", "longitude", "altitude", "wavelength", "prt", "vv_delay", "azimuth", "elevation", "radar_constant"),
+    *("zdr_offset", "ldr_offset", "phidp_offset", "noise_h", "noise_v", "antenna_rate", "beam_width"),
+)
+VARIABLES = ("hh", "vv", "vh", "hv", "range", "time", "mode", "fixed_angle", *OVERRIDES)
+AXES = ("ray", "gate", "pulse")
+_LIMITS = {"latitude": (-90, 90), "longitude": (-360, 360)}
+_LIMITS |= dict.fromkeys(("wavelength", "prt", "beam_width"), (1e-9, 1000))
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """See `spp_gpu.read`."""
+
+    pulses: int | None = None
+    flip_velocity: bool = False
+    gate_spacing: float | None = None
+    first_gate: float | None = None
+    radar_id: int | None = None
+    variables: Mapping[str, str] = field(default_factory=dict)
+    axes: str | None = None
+    overrides: Mapping[str, float] = field(default_factory=dict)
+
+
+OPTION_NAMES = (*(option.name for option in fields(ReadOptions) if option.name != "overrides"), *OVERRIDES)
+OptionsFor = Callable[[str], ReadOptions]  # from the radar's name in the file
+
+
+def read_options(given: Mapping[str, Any]) -> ReadOptions:
+    """Check names and values, and sort them into options and overrides."""
+    given = {name: value for name, value in given.items() if value is not None}
+    for name, value in given.items():
+        check_name("setting", name, OPTION_NAMES)
+        if name == "flip_velocity":
+            check_flag(name, value)
+        elif name == "variables":
+            if not isinstance(value, Mapping) or not all(isinstance(text, str) for text in value.values()):
+                raise InputError(f"variables must map names to text, not {value!r}")
+            for variable in value:
+                check_name("variable", variable, VARIABLES)
+        elif name == "axes":
+            if not isinstance(value, str) or sorted(split(value)) not in (sorted(AXES), sorted(AXES[1:])):
+                raise InputError(f"axes must list ray, gate and pulse, or gate and pulse, with commas, not {value!r}")
+        elif name in ("pulses", "radar_id"):
+            check_number(name, value, int, *((1, 4 * MAX_PULSES) if name == "pulses" else ()))
+        else:
+            check_number(name, value, float, *((0.01, 1e5) if name == "gate_spacing" else _LIMITS.get(name, ())))
+    overrides = {name: given.pop(name) for name in OVERRIDES if name in given}
+    return ReadOptions(**given, overrides=overrides)
+
+
+def split(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
