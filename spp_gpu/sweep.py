@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 from .limits import check_size
-from .samples import Packed, adopt, to_numpy
+from .samples import Packed, adopt, on_gpu, to_numpy
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -205,6 +205,10 @@ def _channels(**given: Any) -> dict[str, Any]:
     if 0 in shape:
         raise InputError(f"hh is empty: its shape (ray, gate, pulse) is {shape}")
     check_size(*shape[1:])
+    if len({samples.device.id if on_gpu(samples) else None for samples in channels.values()}) > 1:
+        raise InputError("the channels must all lie in host memory, or all on one GPU")
+    if len({isinstance(samples, Packed) for samples in channels.values()}) > 1:
+        return {name: to_numpy(samples) for name, samples in channels.items()}
     return channels
 
 

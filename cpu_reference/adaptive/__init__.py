@@ -9,10 +9,8 @@ from ..arrays import Complex, Mask, Real, power, ratio
 from ..moments import Filtered, Radar, Sums, aligned_sum, fields, pulse_pair
 from ..noise import Noise, estimate, prefer_given
 from ..spectra import bin_phase, blank_missing, lag_one_gain, spectra, window
-from . import bursts, detect, ground, lines, whiten
-from .depolarised import depolarised
+from . import bursts, depolarised, detect, ground, lines, restore, whiten
 from .design import design as make_design
-from .restore import restore
 
 GROUND, STRIPE, POINT, BURST, SPOKE, DEPOLARISED = 1, 2, 4, 8, 16, 32  # bits of the field REMOVED
 UNTOUCHED_GAIN = 0.9  # cells that the projection leaves this much of still show the noise
@@ -46,12 +44,12 @@ def run(ray: Complex, radar: Radar, *, clutter_width: float, false_alarm: float)
     mask = grown & detect.own_echo(level, grown)[:, None]
 
     seen = sum_cells(picture, mask, gain * (1 + pedestal[:, None]), noise, radar.delay)
-    sums = restore(seen, np.where(holes, 1, 1 - gain), np.where(taper, lag_one_gain(hann), 1 - 1 / pulses))
+    sums = restore.restore(seen, np.where(holes, 1, 1 - gain), np.where(taper, lag_one_gain(hann), 1 - 1 / pulses))
     plain = pulse_pair(samples, noise, radar.delay)
     clean = mask.any(axis=1) & ~holes.any(axis=1) & (band == 0) & (plain.h > PULSE_PAIR_SNR * noise.h)
     sums = Sums(*(np.where(clean, *pair) for pair in zip(astuple(plain), astuple(sums), strict=True)))
 
-    surface = depolarised(sums, mask.sum(axis=1), pulses, noise)
+    surface = depolarised.depolarised(sums, mask.sum(axis=1), pulses, noise)
     mask &= ~surface[:, None]
     sums = replace(sums, h=np.where(surface, 0, sums.h))
 

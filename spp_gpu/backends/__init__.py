@@ -5,8 +5,8 @@ from __future__ import annotations
 import importlib
 from types import ModuleType
 
-from ..errors import BackendError
 from ..checks import check_name
+from ..errors import BackendError
 from ..filters import Filter
 
 BACKENDS = ("auto", "cuda", "cpu", "reference")

@@ -14,6 +14,7 @@ from ..samples import to_numpy
 from ..sweep import Sweep
 
 FIELDS = ("DBZH", "DBTH", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP", "SNRH", "CCORH", "LDR", "REMOVED")
+PIPELINES = {"paper": "paper", "none": "unfiltered", "adaptive": "adaptive"}  # each filter's module in a back end
 NEAREST_RANGE = 1.0  # m; a gate at the radar has no range correction
 
 

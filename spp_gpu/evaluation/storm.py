@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from ..errors import InputError
 from ..checks import check_name
+from ..errors import InputError
 from ..limits import check_size
 from ..sweep import Sweep
 from .scene import ABSENT, RADARS, Radar, Scene

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ..errors import InputError
 from ..checks import check_flag, check_name, check_number
+from ..errors import InputError
 from ..limits import MAX_PULSES
 
 # Arguments of `Sweep` that replace what a file says.

@@ -84,7 +84,10 @@ def parse(source: Source, options_for: OptionsFor) -> Iterator[Pulse]:
     filter_zdr, filter_phase = get("f", config + calibration_at + 80), get("f", config + calibration_at + 112)
     latitude, longitude, _, height, wavelength = get("2d3f", radar + 140)
     arguments = {
-        **{"latitude": latitude, "longitude": longitude, "altitude": height, "wavelength": wavelength or None},
+        "latitude": latitude,
+        "longitude": longitude,
+        "altitude": height,
+        "wavelength": wavelength or None,
         "zdr_offset": system_h + filter_h - system_v - filter_v + system_zdr + filter_zdr,
         "phidp_offset": math.degrees(system_phase + filter_phase),
     }

@@ -17,15 +17,14 @@ from numpy.typing import NDArray
 
 from ...filters import SPP
 from .. import tables
-from ..job import Job, Output, single_precision
+from ..job import PIPELINES, Job, Output, single_precision
 from . import decode, fft, workspace
 
 CELLS_AT_ONCE = 1 << 18  # small enough that decoded samples are still in the cache when they are used
-_PIPELINES = {"paper": "paper", "none": "unfiltered", "adaptive": "adaptive"}
 
 
 def run(job: Job) -> Output:
-    pipeline = importlib.import_module(f".{_PIPELINES[job.filter.name]}", __package__)
+    pipeline = importlib.import_module(f".{PIPELINES[job.filter.name]}", __package__)
     rays, gates, pulses = job.sweep.shape
     geometry, tiling, plan, constants = (
         tables.geometry(job),

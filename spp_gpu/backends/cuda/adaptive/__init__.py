@@ -1,0 +1,134 @@
+"""The adaptive filter: its stages in order. Each method launches the .cu file of its name."""
+
+import math
+from typing import Any
+
+import cupy
+import numpy as np
+
+from cpu_reference.adaptive.bursts import GROUP
+from cpu_reference.adaptive.lines import STRIPE_GATES, STRIPE_SHARE
+from cpu_reference.adaptive.whiten import EMITTER_COHERENCE
+
+from ... import tables
+from ...job import Job
+from .. import fft, moments
+from ..closing import Closing
+from ..decode import Decoder, Samples
+from ..launch import MOST_THREADS, WARP, Kernel
+from ..noise import NoiseEstimate
+from ..objects import Objects
+from ..workspace import Workspace, new_mask, upload
+
+
+def _kernels(stage: str, *names: str) -> list[Kernel]:
+    return [Kernel(f"adaptive/{stage}.cu", name) for name in names]
+
+
+_find_bursts, _bridge_bursts = _kernels("bursts", "find_bursts", "bridge_bursts")
+_analyse, _describe, _find_firm, _project_out = _kernels("ground", "analyse", "describe", "find_firm", "project_out")
+(_whiten_cells,) = _kernels("whiten", "whiten_cells")
+_find_stripes, _find_points, _cut_holes = _kernels("lines", "find_stripes", "find_points", "cut_holes")
+_set_thresholds, _smooth_excess, _candidates, _measure_echo = _kernels(
+    "detect", "set_thresholds", "smooth_excess", "candidates", "measure_echo"
+)
+(_sum_restored,) = _kernels("restore", "sum_restored")
+(_drop_depolarised,) = _kernels("depolarised", "drop_depolarised")
+
+
+class Pipeline:
+    def __init__(self, job: Job, work: Workspace) -> None:
+        method: Any = job.filter
+        self.work, room = work, work.shape
+        self.design = design = tables.adaptive(job, method)
+        self.bands, self.edges = len(design.edges) - 1, upload(design.edges)
+        self.basis, self.basis_by_pulse = upload(design.basis), upload(design.basis.T)
+        self.falls = upload(design.clutter_fall), upload(design.steady_fall)
+        self.gains, self.skirt = (upload(design.gain), self.bands), (upload(design.skirt), len(design.skirt) - 1)
+
+        self.weights = cupy.empty((*room[:3], len(design.basis)), np.complex64)
+        self.snr, self.level = (cupy.empty((room.all_gates, room.pulses), np.float32) for _ in range(2))
+        self.holes, self.seeds, self.spare_mask = (new_mask(room) for _ in range(3))
+        self.stripes = cupy.empty((room.rays, room.words), np.uint32)
+        self.thresholds = cupy.empty(room.rays, np.complex64)
+
+        self.decode, self.transform = Decoder(work, windowed=False), fft.Transform(work)
+        emitter = math.inf if job.delay else EMITTER_COHERENCE
+        self.find_noise = NoiseEstimate(work, tables.tiling(job), fft.HANN, design.usable, emitter)
+        self.close, self.objects = Closing(room, 1), Objects(room, tables.pack(np.ones(room.pulses, bool)))
+
+    def __call__(self, channels: list[Samples]) -> None:
+        work, shape = self.work, self.work.shape
+        self.decode(channels)
+        self.bursts()
+        self.ground()
+        moments.covariances(work)
+        self.transform()
+        self.find_noise()
+        _whiten_cells.warps(
+            shape.all_gates, shape, work.series, work.noises, *self.gains, work.phasors, work.gates, self.snr
+        )
+        self.lines()
+        self.detect()
+        self.restore()
+        if shape.channels > 2:
+            _drop_depolarised.warps(shape.all_gates, shape, work.gates, work.mask, work.sums)
+        moments.fields(work, flagged=True)
+
+    def bursts(self) -> None:
+        work, shape, steps, hits = self.work, self.work.shape, self.snr, self.spare_mask
+        groups = shape.rays * -(-shape.gates // GROUP)
+        _find_bursts(groups, GROUP * WARP, shape, work.series, work.totals, steps, hits, work.gates)
+        _bridge_bursts.warps(shape.all_gates, shape, steps, hits, work.gates, work.series)
+
+    def ground(self) -> None:
+        work, shape, count, bands = self.work, self.work.shape, self.work.shape.all_gates, (self.edges, self.bands)
+        _analyse.warps(count, shape, work.series, self.basis_by_pulse, len(self.design.basis), self.weights)
+        _describe.warps(count, shape, self.weights, *bands, self.design.core, *self.falls, work.gates)
+        _find_firm.threads(count, shape, work.gates)
+        _project_out.warps(count, shape, self.weights, self.basis, *bands, work.gates, work.series)
+
+    def lines(self) -> None:
+        work, shape, count, sources = self.work, self.work.shape, self.work.shape.all_gates, self.spare_mask
+        rule = math.ceil(max(STRIPE_SHARE * shape.gates, STRIPE_GATES)), self.design.lines_resolved
+        _find_stripes(
+            shape.rays * shape.words,
+            MOST_THREADS,
+            shape,
+            work.series,
+            self.snr,
+            work.gates,
+            work.noises,
+            *rule,
+            self.stripes,
+        )
+        _find_points.warps(
+            count, shape, self.snr, work.phasors, self.design.point_coherence, self.stripes, work.gates, sources
+        )
+        known = sources, self.stripes, *self.skirt, *self.gains, work.noises
+        _cut_holes.warps(count, shape, self.snr, *known, work.gates, self.holes, self.level)
+
+    def detect(self) -> None:
+        work, shape, count, design = self.work, self.work.shape, self.work.shape.all_gates, self.design
+        excess, weak = self.snr, self.spare_mask
+        _set_thresholds(
+            shape.rays,
+            MOST_THREADS,
+            shape,
+            self.level,
+            design.box,
+            design.grow_sigmas,
+            design.seed_sigmas,
+            self.thresholds,
+        )
+        _smooth_excess.warps(count, shape, self.level, design.box, self.thresholds, excess)
+        _candidates.warps(count, shape, excess, self.thresholds, weak, self.seeds)
+        self.close(shape, weak)
+        self.objects.label(shape, weak, counted=self.seeds)
+        self.objects.paint(shape, weak, 0, work.mask)
+        _measure_echo.warps(count, shape, self.level, self.holes, work.mask, work.gates)
+
+    def restore(self) -> None:
+        work, shape = self.work, self.work.shape
+        known = self.holes, *self.gains, work.noises, work.phasors, work.geometry.delay, work.geometry.lag_gain
+        _sum_restored.warps(shape.all_gates, shape, work.series, *known, work.mask, work.gates, work.sums)

@@ -1,0 +1,145 @@
+// Types and helpers of all kernels. Most give a warp to each gate, with its lanes along Doppler or time.
+//
+//   series   (ray, channel, gate, pulse)   samples, and after the FFT spectra with zero Doppler first
+//   picture  (ray, gate, bin)              zero Doppler in the middle
+//   mask     (ray, gate, word)             bit b of word w is bin 32 w + b
+
+#define KERNEL extern "C" __global__ void __launch_bounds__(512, 1)
+#define DEVICE static __device__ __forceinline__
+
+using Index = long long;  // batches may hold more than 2^31 cells
+using Address = unsigned long long;
+
+constexpr int WARP = 32, BLOCK = 128, WARPS = BLOCK / WARP;
+constexpr unsigned ALL = 0xffffffffu;
+constexpr float PI = 3.14159265358979f;
+
+struct Shape {
+    int rays, channels, gates, pulses;
+};
+
+struct Noise {  // of one ray: mean powers of a sample, at the ray's scale
+    float h, v, vh, cross_real, cross_imag;
+};
+
+struct Sums {  // of one gate; the cross term is conj(hh) vv
+    float h, v, vh, cross_real, cross_imag, lag_real, lag_imag;
+};
+
+struct Gate {  // what the adaptive filter's stages tell each other
+    float turn, bridged;  // the dominant echo's phase step, and the share of pulses in bursts
+    float knee, steady, phase_real, phase_imag, balance, slow_power, tolerance, firm;
+    float band, clutter;  // polynomial bands and hh power removed
+    float taper, pedestal;
+    float flags, cut;  // the field REMOVED so far, and whether the gate has holes
+    float excess, cells;  // over the noise, in the mask
+    float high_ldr, low_ldr;
+};
+
+DEVICE int lane() { return threadIdx.x % WARP; }
+DEVICE int warp() { return threadIdx.x / WARP; }
+DEVICE Index thread_number() { return Index(blockIdx.x) * blockDim.x + threadIdx.x; }
+DEVICE Index all_gates(Shape s) { return Index(s.rays) * s.gates; }
+DEVICE int words(Shape s) { return (s.pulses + WARP - 1) / WARP; }
+DEVICE float infinity() { return __int_as_float(0x7f800000); }
+DEVICE float missing() { return __int_as_float(0x7fc00000); }
+
+struct Place {
+    Index id;  // ray * gates + gate
+    int ray, gate;
+};
+
+DEVICE Place place(Shape s, Index id) { return {id, int(id / s.gates), int(id % s.gates)}; }
+DEVICE Place warp_place(Shape s) { return place(s, thread_number() / WARP); }
+DEVICE bool has_gate(Shape s, Place at, int offset) { return at.gate + offset >= 0 && at.gate + offset < s.gates; }
+
+// Where one channel of a gate starts in a series, or in an array of that form with another last axis.
+DEVICE Index row(Shape s, Place at, int channel, int length) {
+    return ((Index(at.ray) * s.channels + channel) * s.gates + at.gate) * length;
+}
+DEVICE Index row(Shape s, Place at, int channel) { return row(s, at, channel, s.pulses); }
+
+DEVICE float2 operator+(float2 a, float2 b) { return make_float2(a.x + b.x, a.y + b.y); }
+DEVICE float2 operator-(float2 a, float2 b) { return make_float2(a.x - b.x, a.y - b.y); }
+DEVICE float2 operator*(float2 a, float b) { return make_float2(a.x * b, a.y * b); }
+DEVICE float2 operator*(float2 a, float2 b) { return make_float2(a.x * b.x - a.y * b.y, a.x * b.y + a.y * b.x); }
+DEVICE float2 conjugate(float2 a) { return make_float2(a.x, -a.y); }
+DEVICE float2 nothing() { return make_float2(0, 0); }
+DEVICE float power(float2 a) { return a.x * a.x + a.y * a.y; }
+DEVICE float magnitude(float2 a) { return hypotf(a.x, a.y); }
+DEVICE float angle(float2 a) { return atan2f(a.y, a.x); }
+DEVICE float ratio(float top, float bottom) { return bottom > 0 ? top / bottom : 0; }
+DEVICE float clip(float value, float low, float high) { return fminf(fmaxf(value, low), high); }
+DEVICE float2 unit(float2 a) { return a * ratio(1, magnitude(a)); }
+
+DEVICE float2 phasor(float radians) {
+    float sine, cosine;
+    sincospif(radians / PI, &sine, &cosine);
+    return make_float2(cosine, sine);
+}
+
+DEVICE int wrap(int k, int bins) { return (k %= bins) < 0 ? k + bins : k; }
+DEVICE int around(int k, int bins) { return k < 0 ? k + bins : k >= bins ? k - bins : k; }  // within one turn
+DEVICE float bin_phase(int k, int bins) { return 2 * PI * (k - bins / 2) / bins; }
+DEVICE bool is_set(const unsigned* gate_words, int k) { return gate_words[k / WARP] >> (k % WARP) & 1; }
+
+// The bits of a word that stand for bins.
+DEVICE unsigned used_bits(Shape s, int word) { return ALL >> max(WARP * (word + 1) - s.pulses, 0); }
+
+// Reductions leave the result in every thread, and all threads of the warp or block must call them.
+template <class T>
+DEVICE T warp_sum(T value) {
+    for (int step = WARP / 2; step; step /= 2) value += __shfl_xor_sync(ALL, value, step);
+    return value;
+}
+DEVICE float2 warp_sum(float2 value) { return make_float2(warp_sum(value.x), warp_sum(value.y)); }
+
+template <class T>
+DEVICE T warp_max(T value) {
+    for (int step = WARP / 2; step; step /= 2) {
+        T other = __shfl_xor_sync(ALL, value, step);
+        value = other > value ? other : value;
+    }
+    return value;
+}
+
+template <class T>
+DEVICE T block_sum(T value) {
+    __shared__ T partial[WARP];
+    value = warp_sum(value);
+    if (lane() == 0) partial[warp()] = value;
+    __syncthreads();
+    value = 0;
+    for (int each = 0; each < blockDim.x / WARP; ++each) value += partial[each];
+    __syncthreads();
+    return value;
+}
+
+// Each lane gives one bit of a mask word.
+DEVICE void put_word(unsigned* word, bool bit) {
+    unsigned bits = __ballot_sync(ALL, bit);
+    if (lane() == 0) *word = bits;
+}
+
+// How a gate's transformed series is read: as it is, or with 1/n and a window applied afterwards.
+enum Taper { WINDOWED, RECT, HANN };
+
+DEVICE float2 amplitude(Shape s, const float2* series, Place at, int channel, int k, int taper) {
+    const float2* spectrum = series + row(s, at, channel);
+    const int n = s.pulses, own = around(k - n / 2, n);
+    if (taper != HANN || n == 1) return spectrum[own] * (taper == WINDOWED ? 1.0f : 1.0f / n);
+    // The Hann window is the taps (-1/2, 1, -1/2) along Doppler.
+    const float2 beside = spectrum[around(own - 1, n)] + spectrum[around(own + 1, n)];
+    return (spectrum[own] - beside * 0.5f) * ((n == 2 ? 0.70710678f : 0.81649658f) / n);
+}
+
+struct Cell {
+    float h, v, vh;
+    float2 cross;
+};
+
+DEVICE Cell cell(Shape s, const float2* series, Place at, int k, int taper) {
+    const float2 hh = amplitude(s, series, at, 0, k, taper), vv = amplitude(s, series, at, 1, k, taper);
+    const float vh = s.channels > 2 ? power(amplitude(s, series, at, 2, k, taper)) : 0;
+    return {power(hh), power(vv), vh, conjugate(hh) * vv};
+}

@@ -1,0 +1,94 @@
+"""The one way that kernels are launched. CuPy checks no argument, so this does."""
+
+from __future__ import annotations
+
+import numbers
+from functools import cache
+from typing import Any, NamedTuple
+
+import cupy
+import numpy as np
+
+from . import source
+
+WARP, BLOCK = 32, 128  # threads; BLOCK is that of common.cuh
+MOST_BLOCKS, MOST_THREADS = 2**31 - 1, 512
+_TYPES = {"float": "f4", "double": "f8", "float2": "c8", "float4": "f4", "int": "i4", "unsigned": "u4", "bool": "?"}
+_TYPES |= {"Index": "i8", "Address": "u8", "Noise": "f4", "Sums": "f4", "Gate": "f4"}
+_RECORDS = {"float4": 4, **{name: source.record_size(name) for name in ("Noise", "Sums", "Gate")}}
+
+
+class Shape(NamedTuple):
+    """The size of a batch, passed by value."""
+
+    rays: int
+    channels: int
+    gates: int
+    pulses: int
+
+    @property
+    def all_gates(self) -> int:
+        return self.rays * self.gates
+
+    @property
+    def words(self) -> int:
+        return -(-self.pulses // WARP)
+
+
+_SHAPE = np.dtype([(name, "i4") for name in Shape._fields])
+
+
+def records(kind: str, *shape: int) -> Any:
+    """An array of a structure of floats."""
+    return cupy.empty((*shape, _RECORDS[kind]), np.float32)
+
+
+@cache
+def _module(code: str) -> Any:
+    return cupy.RawModule(code=code, options=source.OPTIONS)  # it compiles for each device on first use
+
+
+class Kernel:
+    def __init__(self, file: str, name: str, code: str | None = None) -> None:
+        self.name, self._code = name, code or source.text(file)
+        self._parameters = source.signatures(self._code)[name]
+
+    def threads(self, count: int, *arguments: Any) -> None:
+        """Launch at least `count` threads."""
+        self(-(-count // BLOCK), BLOCK, *arguments)
+
+    def warps(self, count: int, *arguments: Any) -> None:
+        """Launch at least `count` warps."""
+        self.threads(count * WARP, *arguments)
+
+    def __call__(self, blocks: int, threads: int, *arguments: Any) -> None:
+        """Launch on the current stream."""
+        if not 1 <= blocks <= MOST_BLOCKS or not 1 <= threads <= MOST_THREADS or threads % WARP:
+            raise ValueError(f"{self.name}: {blocks} blocks of {threads} threads cannot be launched")
+        if len(arguments) != len(self._parameters):
+            raise TypeError(f"{self.name} takes {len(self._parameters)} arguments, not {len(arguments)}")
+        checked = tuple(self._checked(*pair) for pair in zip(self._parameters, arguments, strict=True))
+        _module(self._code).get_function(self.name)((blocks,), (threads,), checked)
+
+    def _checked(self, parameter: source.Parameter, value: Any) -> Any:
+        what = f"{self.name}: {parameter.name}"
+        if parameter.kind == "Shape":
+            if not isinstance(value, Shape):
+                raise TypeError(f"{what} must be a Shape")
+            return np.array([value], _SHAPE)
+        dtype = np.dtype(_TYPES[parameter.kind])
+        if parameter.is_array:
+            if not isinstance(value, cupy.ndarray) or value.dtype != dtype:
+                raise TypeError(f"{what} must be a CuPy array of {dtype}")
+            if not value.flags.c_contiguous:
+                raise TypeError(f"{what} must be contiguous")
+            if parameter.kind in _RECORDS and value.shape[-1] != _RECORDS[parameter.kind]:
+                raise TypeError(f"{what} must have {_RECORDS[parameter.kind]} floats on its last axis")
+            if value.device.id != cupy.cuda.runtime.getDevice():
+                raise TypeError(f"{what} lies on another device")
+            return value
+        if not isinstance(value, numbers.Real if dtype.kind == "f" else numbers.Integral):
+            raise TypeError(f"{what} must be a number of type {parameter.kind}")
+        if dtype.kind in "iu" and not np.iinfo(dtype).min <= int(value) <= np.iinfo(dtype).max:  # type: ignore[call-overload]
+            raise ValueError(f"{what} is {value}, which {parameter.kind} cannot hold")
+        return dtype.type(value)

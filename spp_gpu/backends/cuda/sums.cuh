@@ -1,0 +1,38 @@
+// A gate's covariances, from its masked spectra or from its samples. See cpu_reference/moments.py.
+
+// The whole warp calls this. `floor(k)` is what lies under bin k, in units of the noise.
+// The window still shrinks the lag.
+template <class Floor>
+DEVICE Sums masked_sums(Shape s, const float2* series, Place at, int taper, const unsigned* gate_words, Floor floor,
+                        Noise noise, const float4* phasors, float delay) {
+    float h = 0, v = 0, vh = 0, white = 0;
+    float2 cross = nothing(), lag = nothing();
+    for (int k = lane(); k < s.pulses; k += WARP) {
+        if (!is_set(gate_words, k)) continue;
+        const Cell c = cell(s, series, at, k, taper);
+        const float under = floor(k) / s.pulses, excess = c.h - under * noise.h;
+        h += excess, v += c.v, vh += c.vh, white += under;
+        cross = cross + c.cross, lag = lag + make_float2(phasors[k].x, phasors[k].y) * excess;
+    }
+    lag = warp_sum(lag), white = warp_sum(white);
+    if (delay != 0) {  // undo the lag of vv at each bin's alias nearest the mean
+        const float mean = angle(lag);
+        cross = nothing();
+        for (int k = lane(); k < s.pulses; k += WARP) {
+            const float phase = bin_phase(k, s.pulses), nearest = phase + 2 * PI * rintf((mean - phase) / (2 * PI));
+            if (is_set(gate_words, k)) cross = cross + cell(s, series, at, k, taper).cross * phasor(-nearest * delay);
+        }
+    }
+    cross = warp_sum(cross) - make_float2(noise.cross_real, noise.cross_imag) * white;
+    return {warp_sum(h), warp_sum(v) - white * noise.v, warp_sum(vh) - white * noise.vh, cross.x, cross.y, lag.x, lag.y};
+}
+
+// The second half of pulse-pair processing, on what the kernel `covariances` left.
+DEVICE Sums pulse_pair(Sums raw, Noise noise, float delay) {
+    const float h = raw.h - noise.h;
+    const float2 lag = make_float2(raw.lag_real, raw.lag_imag);
+    float2 cross = make_float2(raw.cross_real - noise.cross_real, raw.cross_imag - noise.cross_imag);
+    if (delay != 0)
+        cross = cross * phasor(-angle(lag) * delay) * powf(clip(ratio(magnitude(lag), h), 0.05f, 1), -delay * delay);
+    return {h, raw.v - noise.v, raw.vh - noise.vh, cross.x, cross.y, lag.x, lag.y};
+}

@@ -1,0 +1,19 @@
+"""Launches threshold.cu."""
+
+from typing import Any
+
+from ..tables import Paper
+from .launch import Kernel
+from .workspace import Workspace, upload
+
+_threshold = Kernel("threshold.cu", "threshold")
+
+
+class Threshold:
+    def __init__(self, work: Workspace, spp: Paper) -> None:
+        self.work = work
+        self.test = upload(spp.taps), len(spp.taps), spp.uses_ldr, spp.limit, upload(spp.passband)
+
+    def __call__(self, mask: Any) -> None:
+        work, shape = self.work, self.work.shape
+        _threshold.warps(shape.all_gates, shape, work.series, work.totals, work.phasors, *self.test, mask)

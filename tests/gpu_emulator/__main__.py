@@ -1,0 +1,32 @@
+import argparse
+import os
+import runpy
+import sys
+
+from . import __doc__ as usage
+from . import compiler, driver
+
+parser = argparse.ArgumentParser(
+    "python -m tests.gpu_emulator", description=usage, formatter_class=argparse.RawTextHelpFormatter
+)
+parser.add_argument("--check", choices=("race", "address"), default="")
+parser.add_argument("--seed", type=int, default=0, help="of the order in which threads and blocks run")
+parser.add_argument("--memory", type=int, default=1 << 30, help="bytes that a device reports as free")
+parser.add_argument("--devices", type=int, default=1)
+parser.add_argument("-m", dest="is_module", action="store_true")
+parser.add_argument("script")
+parser.add_argument("arguments", nargs=argparse.REMAINDER)
+options = parser.parse_args()
+
+if options.check == "address" and "libasan" not in os.environ.get("LD_PRELOAD", ""):
+    environment = {**os.environ, "LD_PRELOAD": compiler.sanitiser_libraries(), "ASAN_OPTIONS": "detect_leaks=0"}
+    os.execve(sys.executable, sys.orig_argv, environment)
+os.environ.pop("LD_PRELOAD", None)  # g++ should run without it
+
+driver.install(options.check, options.seed, options.memory, options.devices)
+sys.argv = [options.script, *options.arguments]
+if options.is_module:
+    runpy.run_module(options.script, run_name="__main__", alter_sys=True)
+else:
+    sys.path.insert(0, os.path.dirname(os.path.abspath(options.script)))
+    runpy.run_path(options.script, run_name="__main__")
