@@ -1,5 +1,9 @@
 """What the package raises and warns."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """A file, array or setting cannot be used. The message names it and the cause."""
@@ -15,3 +19,25 @@ class DataWarning(UserWarning):
 
 class SweepRefused(DataWarning):
     """A sweep was left out because its waveform is not one that the filters can process."""
+
+
+@contextmanager
+def naming(path: str) -> Iterator[None]:
+    """An `InputError` raised inside names the file."""
+    name = "standard input" if path == "-" else path
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{name}: "):
+            raise
+        raise InputError(f"{name}: {error}") from None
+
+
+def describe_error(error: Exception) -> str:
+    """One line for a user."""
+    if isinstance(error, OSError) and error.strerror and isinstance(error.filename, str | bytes | os.PathLike):
+        return f"{os.fsdecode(error.filename)}: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return f"there is not enough memory{': ' * bool(str(error))}{error}"
+    expected = isinstance(error, InputError | BackendError) or type(error) is OSError
+    return str(error) if expected else f"{type(error).__name__}: {error}"

@@ -22,6 +22,7 @@ SCALARS = (
     *("prt", "wavelength", "vv_delay", "radar_constant", "antenna_rate", "beam_width"),
     *("zdr_offset", "ldr_offset", "phidp_offset", "latitude", "longitude", "altitude", "fixed_angle"),
 )
+RHI_MODES = ("rhi", "manual_rhi", "elevation_surveillance")
 MODES = (
     *("azimuth_surveillance", "sector", "rhi", "vertical_pointing", "pointing", "elevation_surveillance"),
     *("coplane", "idle", "sunscan", "manual_ppi", "manual_rhi"),
@@ -126,7 +127,7 @@ class Sweep:
 
     @property
     def is_rhi(self) -> bool:
-        return self.mode in ("rhi", "manual_rhi", "elevation_surveillance")
+        return self.mode in RHI_MODES
 
     def replace(self, **changes: Any) -> Sweep:
         """A sweep with some arguments changed. It shares the samples."""

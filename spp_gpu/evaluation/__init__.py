@@ -1,0 +1,1 @@
+"""Judging filters: simulated scenes with known truth, scores, tuning, comparison and speed."""

@@ -69,9 +69,8 @@ class ScipyFilter:
     def refine(self, mask: Mask) -> Mask:
         xp, spp, pad = self.xp, self.spp, 2 * self.spp.radius
         if pad:
-            mask = self.close(xp.pad(xp.pad(mask, ((0, 0), (pad, pad)), "wrap"), ((pad, pad), (0, 0))))[
-                pad:-pad, pad:-pad
-            ]
+            padded = xp.pad(xp.pad(mask, ((0, 0), (pad, pad)), "wrap"), ((pad, pad), (0, 0)))
+            mask = self.close(padded)[pad:-pad, pad:-pad]
         labels, count = self.label(mask)
         root = xp.asarray(_joined_across_wrap(*(_on_host(labels[:, end]) for end in (0, -1)), int(count)))
         area = xp.bincount(root, xp.bincount(labels.ravel(), minlength=len(root)))
@@ -83,6 +82,30 @@ class ScipyFilter:
         ranked = rank[root][labels]
         slots = ranked + (len(order) + 1) * xp.arange(len(mask), dtype=np.int32)[:, None]
         return (ranked > 0) & (xp.bincount(slots.ravel()) >= spp.min_width)[slots] & self.passband
+
+
+class OpenCvFilter(ScipyFilter):
+    """The strongest version from stock libraries: OpenCV smooths, closes and labels."""
+
+    def __init__(self, sweep: Sweep, spp: SPP) -> None:
+        import cv2
+
+        super().__init__(sweep, spp)
+        self.cv2: Any = cv2
+        cv2.setNumThreads(1)
+
+    def smooth(self, values: Any) -> Any:
+        if not (reach := len(self.taps) // 2):
+            return values
+        wrapped = self.cv2.copyMakeBorder(values, 0, 0, reach, reach, self.cv2.BORDER_WRAP)
+        return self.cv2.sepFilter2D(wrapped, -1, self.taps, np.ones(1, np.float32))[:, reach:-reach]
+
+    def close(self, padded: Mask) -> Mask:
+        return self.cv2.morphologyEx(padded.view(np.uint8), self.cv2.MORPH_CLOSE, self.disk.view(np.uint8)).view(bool)
+
+    def label(self, mask: Mask) -> tuple[Any, int]:
+        count, labels = self.cv2.connectedComponents(mask.view(np.uint8), connectivity=8)
+        return labels, count - 1
 
 
 class CupyFilter(ScipyFilter):

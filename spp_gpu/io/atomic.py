@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from ..errors import InputError
 PARTIAL_SUFFIX = ".spp-part"
 
 
-def partial_prefix(name: str) -> str:
+def _partial_prefix(name: str) -> str:
     """How the temporary files of an output begin. The name itself may be too long to extend."""
     return "." + hashlib.sha256(os.fsencode(name)).hexdigest()[:16]
 
@@ -28,7 +28,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     if target.exists() and not target.is_file():
         raise InputError(f"{target}: the output must be a file, and this is not one")
     target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f"{partial_prefix(target.name)}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+    partial = target.with_name(f"{_partial_prefix(target.name)}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
     try:
         yield partial
         with open(partial, "r+b") as written:
@@ -37,3 +37,15 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def remove_partials(outputs: Iterable[str]) -> None:
+    """Remove what killed processes left of these outputs. Each folder is listed once."""
+    prefixes: dict[str, set[str]] = {}
+    for folder, name in map(os.path.split, outputs):
+        prefixes.setdefault(folder, set()).add(_partial_prefix(name))
+    for folder, own in prefixes.items():
+        with suppress(OSError):
+            for name in os.listdir(folder):
+                if name.endswith(PARTIAL_SUFFIX) and name.rsplit(".", 2)[0] in own:
+                    os.unlink(os.path.join(folder, name))

@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import InputError, SweepRefused
 from ..limits import MAX_GATES, MAX_PACKET
 from ..samples import Encoding
+from ..sweep import RHI_MODES
 from . import pulses as kinds
 from .framing import records
 from .options import OptionsFor
@@ -120,7 +121,7 @@ def _setup(meta: _Metadata, order: str, scan: bytes, geometry: bytes, shape: tup
     if polarisation is None or polarisation.channels > channels:
         refusal = kinds.SINGLE_POLARISATION
     wavelength = meta.positive((RADAR_INFO, 80), (CALIBRATION, 56), (RVP8_INFO, 196))
-    held_azimuth = mode in ("rhi", "manual_rhi", "elevation_surveillance")
+    held_azimuth = mode in RHI_MODES
     dtype, meaning = _ENCODINGS[encoding]
     return Setup(
         Scan(
@@ -173,8 +174,9 @@ def parse(source: Source, options_for: OptionsFor) -> Iterator[Pulse]:
                 known = known if held.get(kind, b"")[56:] == packet[56:] else None
                 held[kind] = packet
             continue
-        (radar, seconds, nanoseconds, number, scan, elevation, azimuth, prt, prt_next, gates, channels, encoding,
-         flag, moving, cohered, scale, offset, burst, geometry, events) = _PULSE[order].unpack_from(data, at + 20)  # fmt: skip
+        (radar, seconds, nanoseconds, number, scan, elevation, azimuth, prt, prt_next, gates, channels,
+         encoding, flag, moving, cohered, scale, offset, burst, geometry, events,
+        ) = _PULSE[order].unpack_from(data, at + 20)  # fmt: skip
         position = source.position - length
         if radar != chosen:
             if chosen is not None:

@@ -37,11 +37,11 @@ def _text(value: Any) -> str:
 def _whole(store: Store, name: str) -> Any:
     """A small variable or an attribute, without its axes of length 1; None if there is neither."""
     if name not in store.arrays:
-        return np.squeeze(store.attrs[name])[()] if name in store.attrs else None
+        return np.asarray(store.attrs[name]).squeeze()[()] if name in store.attrs else None
     array = store.arrays[name]
     if math.prod(array.shape) > _MOST_VALUES:
         raise InputError(f"{name} has the shape {array.shape}, past the limit of {_MOST_VALUES:,} values")
-    values, units = np.squeeze(array.read(())), _text(array.attrs.get("units", "")).lower()
+    values, units = np.asarray(array.read(())).squeeze(), _text(array.attrs.get("units", "")).lower()
     if " since " in units:
         from xarray.coding.times import decode_cf_datetime
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..sweep import Sweep
 from .atomic import replacing
+from .stores import NPZ, open_store
 
 _TRUTH = "truth_"
 
@@ -26,14 +27,14 @@ def save(sweep: Sweep, path: str | os.PathLike[str], truth: xr.Dataset | None = 
         np.savez(file, **arrays)
 
 
-def load_truth(path: str) -> xr.Dataset | None:
-    """The truth that `save` put in a file, if it is such a file."""
+def load_truth(path: str, shape: tuple[int, ...]) -> xr.Dataset | None:
+    """The truth that `save` put in a file, if it has one for cells of this `shape` (ray, gate, bin)."""
     if not (os.path.isfile(path) and zipfile.is_zipfile(path)):
         return None
-    with np.load(path) as file:
-        found = {name.removeprefix(_TRUTH): file[name] for name in file if name.startswith(_TRUTH)}
-    return (
-        xr.Dataset({name: (("azimuth", "range", "doppler")[: v.ndim], v) for name, v in found.items()})
-        if found
-        else None
-    )
+    with open_store(path, NPZ) as store:
+        found = {
+            name.removeprefix(_TRUTH): (("azimuth", "range", "doppler")[: len(array.shape)], array.read(()))
+            for name, array in store.arrays.items()
+            if name.startswith(_TRUTH) and array.shape in (shape, shape[:2])
+        }
+    return xr.Dataset(found) if "weather_mask" in found else None

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, naming
 from ..samples import join
 from ..sweep import CHANNELS, PER_RAY, SCALARS, Sweep, from_arguments
 from . import cinrad, iwrf, labelled, radarkit, stores, sweeps, vaisala
@@ -73,18 +72,6 @@ def _joined(held: list[Sweep]) -> Sweep:
     changes["range"] = max((part.range for part in held), key=len)
     held.clear()
     return first.replace(**changes)
-
-
-@contextmanager
-def naming(path: str) -> Iterator[None]:
-    """Errors raised inside name the file."""
-    name = "standard input" if path == "-" else path
-    try:
-        yield
-    except InputError as error:
-        if str(error).startswith(f"{name}: "):
-            raise
-        raise InputError(f"{name}: {error}") from None
 
 
 def parts(path: str, options_for: OptionsFor, report: Report | None = None) -> Iterator[Part]:

@@ -18,6 +18,7 @@ from ..errors import InputError
 from .netcdf import LIBRARY_LOCK
 
 MOST_WHOLE_BYTES = 1 << 31  # arrays that cannot be read in parts
+NPZ = "NumPy .npz"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -39,7 +40,7 @@ class Store:
 
 def kind_of(start: bytes) -> str | None:
     if start.startswith(b"PK\x03\x04"):
-        return "NumPy .npz"
+        return NPZ
     if start.startswith(b"MATLAB"):
         return "MATLAB 7.3" if start[512:520] == _HDF5 else "MATLAB"
     if any(start[offset : offset + 8] == _HDF5 for offset in (0, 512, 1024, 2048)):
@@ -186,7 +187,7 @@ def _matlab(path: str, stack: ExitStack) -> Store:
 
 
 _OPENERS: dict[str, Callable[[str, ExitStack], Store]] = {
-    "NumPy .npz": _npz,
+    NPZ: _npz,
     "HDF5 or NetCDF-4": _hdf5,
     "MATLAB 7.3": partial(_hdf5, matlab=True),
     "NetCDF-3": _netcdf3,

@@ -22,7 +22,8 @@ _START = re.compile(rb"rvp(?:8|ts)Pulse(Info|Hdr) start")
 _END = re.compile(rb"Pulse(?:Info|Hdr) end *\r?\n")
 _PAIR = re.compile(rb"^([^=\n]+)=(.*)$", re.MULTILINE)
 _NUMBER = re.compile(
-    rb"\n(iNumVecs|iVIQPerBin|iSeqNum|iTimeUTC|iMSecUTC|iNanoUTC|iAz|iEl|iPrevPRT|iNextPRT|iPolarBits)=(-?\d{1,19}) *\r?(?=\n)"
+    rb"\n(iNumVecs|iVIQPerBin|iSeqNum|iTimeUTC|iMSecUTC|iNanoUTC|iAz|iEl|iPrevPRT|iNextPRT|iPolarBits)"
+    rb"=(-?\d{1,19}) *\r?(?=\n)"
 )
 _CONVERTED = re.compile(rb"\nuiqOnce.iLong=9999 (\d{1,5})")
 _REQUIRED = frozenset((b"iNumVecs", b"iVIQPerBin", b"iAz", b"iEl"))

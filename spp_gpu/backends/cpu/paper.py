@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ..job import Job
 from ..tables import Floats, Geometry, Paper, Tiling, Words, paper
-from . import closing, decode, fft, moments, noise, objects, spectra, threshold
+from . import clock, closing, decode, fft, moments, noise, objects, spectra, threshold
 from .jit import entry
 from .layout import aligned, block_count
 from .simd import LANES, store
@@ -36,36 +36,48 @@ def allocate(geometry: Geometry, spp: Paper, channels: int) -> Scratch:
 
 
 @entry
-def refine(mask: Words, gates: int, pulses: int, spp: Paper, spare: Words, runs: objects.Runs) -> None:
+def refine(
+    mask: Words, gates: int, pulses: int, spp: Paper, spare: Words, runs: objects.Runs, ticks: clock.Ticks
+) -> None:
     """Steps 2 to 4, in place."""
     closing.close(mask, gates, pulses, spp.radius, spare)
+    clock.lap(ticks, clock.CLOSING)
     objects.keep_largest(runs, objects.label(mask, gates, pulses, runs), spp.objects, spp.coverage)
     objects.paint(runs, gates, spp.min_width, mask)
     closing.keep_bins(mask, spp.passband)
+    clock.lap(ticks, clock.OBJECTS)
 
 
 @entry
 def run(
     rays: Rays, geometry: Geometry, tiling: Tiling, plan: fft.Plan, spp: Paper, work: Workspace, own: Scratch
 ) -> None:
-    gates, pulses, series, mask = geometry.gates, geometry.pulses, own.series, work.mask
+    gates, pulses, series, mask, ticks = geometry.gates, geometry.pulses, own.series, work.mask, rays.ticks
+    clock.start(ticks)
     for ray in range(rays.count):
         scale = decode.ray_scale(rays.sources, ray, gates, pulses)
         for block in range(len(own.cells)):
             gate, cells = block * LANES, own.cells[block]
             decode.fetch(rays.sources, ray, gate, gates, scale, geometry.window, series)
+            clock.lap(ticks, clock.DECODE)
             fft.transform(series, plan.radices, plan.roots, work.spare)
+            clock.lap(ticks, clock.FFT)
             spectra.products(series, plan.position, cells)
+            clock.lap(ticks, clock.SPECTRA)
             store(work.sums, (block, moments.TOTAL), noise.add_tiles(cells, block, tiling, work.barred, work.tiles))
+            clock.lap(ticks, clock.NOISE)
             if spp.uses_ldr:
                 threshold.ldr_test(cells, series, plan.position, spp.taps, spp.limit, own.ring, mask, gate)
             else:
                 threshold.rhohv_test(cells, geometry.phasors, spp.taps, spp.limit, own.ring, mask, gate)
+            clock.lap(ticks, clock.THRESHOLD)
         closing.keep_bins(mask, spp.passband)
-        refine(mask, gates, pulses, spp, own.closing, own.runs)
+        refine(mask, gates, pulses, spp, own.closing, own.runs, ticks)
         floor = noise.uncorrelated(noise.estimate(work.tiles, pulses, tiling, scale, rays.noise[rays.first + ray]))
+        clock.lap(ticks, clock.NOISE)
         for block in range(len(own.cells)):
             gate, sums = block * LANES, work.sums[block]
             moments.masked_sums(own.cells[block], mask, gate, work.ones, floor, geometry.phasors, geometry.delay, sums)
             moments.fields(sums, geometry.lag_gain, floor, scale, geometry, gate, work.out)
         deliver(work.out, mask, rays, rays.first + ray)
+        clock.lap(ticks, clock.MOMENTS)

@@ -19,11 +19,13 @@ from ...filters import SPP
 from .. import tables
 from ..job import PIPELINES, Job, Output, single_precision
 from . import decode, fft, workspace
+from .clock import Ticks
 
+_UNTIMED = np.zeros(0, np.int64)
 CELLS_AT_ONCE = 1 << 18  # small enough that decoded samples are still in the cache when they are used
 
 
-def run(job: Job) -> Output:
+def run(job: Job, ticks: Ticks = _UNTIMED) -> Output:
     pipeline = importlib.import_module(f".{PIPELINES[job.filter.name]}", __package__)
     rays, gates, pulses = job.sweep.shape
     geometry, tiling, plan, constants = (
@@ -49,7 +51,9 @@ def run(job: Job) -> Output:
             part = slice(first, first + step)
             arrays, factor = single_precision(channels, part)
             output.noise[part] = given[part] * factor[:, None] * factor[:, None]
-            batch = workspace.Rays(decode.describe(arrays), first, len(factor), output.fields, output.noise, masks)
+            batch = workspace.Rays(
+                decode.describe(arrays), first, len(factor), output.fields, output.noise, masks, ticks
+            )
             pipeline.run(batch, geometry, tiling, plan, constants, work, own)
             output.undo(factor, part)
             if job.want_mask:
@@ -78,7 +82,7 @@ def refine(passed: NDArray[np.bool_], spp: SPP) -> NDArray[np.bool_]:
     masks = np.ascontiguousarray(tables.pack(passed).transpose(0, 2, 1))
     spare, runs = closing.scratch(gates, pulses, spp.radius), objects.scratch(gates, pulses)
     for mask in masks:
-        paper.refine(mask, gates, pulses, constants, spare, runs)
+        paper.refine(mask, gates, pulses, constants, spare, runs, _UNTIMED)
     return tables.unpack(masks.transpose(0, 2, 1), pulses)
 
 

@@ -336,3 +336,14 @@ def float_from_bits(typing: Any, bits: Any) -> Any:
         return builder.bitcast(builder.trunc(arguments[0], _I32), ir.FloatType())
 
     return types.float32(types.int64), emit
+
+
+@intrinsic
+def cycles(typing: Any) -> Any:
+    """The processor's time-stamp counter."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.readcyclecounter"), [])
+
+    return types.int64(), emit

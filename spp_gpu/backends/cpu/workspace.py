@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..job import FIELDS
 from ..tables import Floats, Geometry, Tiling, Words, word_count
 from . import noise
+from .clock import Ticks
 from .decode import Sources
 from .jit import inline, stage
 from .layout import aligned, block_count
@@ -24,6 +25,7 @@ class Rays(NamedTuple):
     fields: Floats  # (field, ray, gate)
     noise: NDArray[np.float64]  # (ray, 2) given, or NaN to be filled in
     masks: Words  # (ray, gate, word), or empty if they are not wanted
+    ticks: Ticks
 
 
 class Workspace(NamedTuple):

@@ -9,7 +9,7 @@ from cpu_reference.adaptive.whiten import TAPER_ABOVE
 
 from ...job import Job
 from ...tables import Design, Floats, Geometry, Ints, Tiling, Words, adaptive
-from .. import closing, decode, fft, moments, noise, objects, spectra
+from .. import clock, closing, decode, fft, moments, noise, objects, spectra
 from ..jit import entry, stage
 from ..layout import HH, aligned, block_count
 from ..simd import LANES, Lanes, anywhere, first_lanes, load, store, where
@@ -78,19 +78,23 @@ def run(
     rays: Rays, geometry: Geometry, tiling: Tiling, plan: fft.Plan, design: Design, work: Workspace, own: Scratch
 ) -> None:
     gates, pulses, blocks, phasors = own.gates, geometry.pulses, len(own.series), geometry.phasors
-    mask, rows, every_lane = work.mask, own.rows, first_lanes(LANES)
+    mask, rows, every_lane, ticks = work.mask, own.rows, first_lanes(LANES), rays.ticks
+    clock.start(ticks)
     for ray in range(rays.count):
         # In time: bursts, and the evidence for ground clutter.
         scale = decode.ray_scale(rays.sources, ray, geometry.gates, pulses)
         for block in range(blocks):
             gate, series, weights = block * LANES, own.series[block], own.weights[block]
             decode.fetch(rays.sources, ray, gate, geometry.gates, scale, own.flat, series)
+            clock.lap(ticks, clock.DECODE)
             bridged, raw_power = bursts.repair(series, rows)
             put(gates, BRIDGED, gate, bridged)
             store(work.sums, (block, moments.TOTAL), raw_power)
+            clock.lap(ticks, clock.BURSTS)
             for channel in range(2):
                 ground.analyse(series, channel, design.basis, len(design.basis), own.folded, weights)
             ground.describe(weights, design, rows[0], gates, gate)
+            clock.lap(ticks, clock.GROUND)
         for block in range(blocks):
             ground.find_firm(gates, block * LANES)
 
@@ -98,14 +102,19 @@ def run(
         for block in range(blocks):
             gate, series = block * LANES, own.series[block]
             ground.remove(series, own.weights[block], design.basis, design.edges, own.folded, gates, gate)
+            clock.lap(ticks, clock.GROUND)
             moments.covariances(series, work.sums[block])
+            clock.lap(ticks, clock.MOMENTS)
             fft.transform(series, plan.radices, plan.roots, work.spare)
+            clock.lap(ticks, clock.FFT)
             spectra.tapered_products(series, plan.position, every_lane, own.cells[0])
             whiten.bar_notched_tiles(design.usable, gates, gate, work.barred)
             noise.add_tiles(own.cells[0], block, tiling, work.barred, work.tiles)
+            clock.lap(ticks, clock.NOISE)
         floor = whiten.with_emitter(
             noise.estimate(work.tiles, pulses, tiling, scale, rays.noise[rays.first + ray]), geometry.delay
         )
+        clock.lap(ticks, clock.NOISE)
 
         # Each gate's window, and its cells in units of the noise.
         for k in range(pulses):
@@ -120,7 +129,9 @@ def run(
             put(gates, TAPER, gate, where(taper, 1, 0))
             whiten.look_up_gain(design.gain, gates, gate, own.gain[block])
             put(gates, PEDESTAL, gate, whiten.pedestal(snr, own.gain[block], phasors, floor, gates, gate))
+            clock.lap(ticks, clock.SPECTRA)
             lines.count_lines(own.snr, block, own.stripes)
+            clock.lap(ticks, clock.LINES)
 
         # Stripes and point targets out.
         lines.keep_stripes(own.snr, own.cells, geometry.gates, floor, design.lines_resolved, own.stripes)
@@ -136,10 +147,13 @@ def run(
             flags = where(get(gates, BAND, gate) > 0, GROUND, 0) + where(striped, STRIPE, 0) + where(point, POINT, 0)
             spoke = SPOKE if floor.cross_real or floor.cross_imag else 0
             put(gates, FLAGS, gate, flags + where(get(gates, BRIDGED, gate) > 0, BURST, 0) + spoke)
+        clock.lap(ticks, clock.LINES)
 
         # The mask: closing, and the objects that hold a seed.
         detect.candidates(own.level, geometry.gates, design, own.snr, mask, own.seeds)
+        clock.lap(ticks, clock.THRESHOLD)
         closing.close(mask, geometry.gates, pulses, 1, own.closing)
+        clock.lap(ticks, clock.CLOSING)
         objects.label(mask, geometry.gates, pulses, own.runs)
         objects.keep_seeded(own.runs, own.seeds, geometry.gates)
         objects.paint(own.runs, geometry.gates, 0, mask)
@@ -148,6 +162,7 @@ def run(
                 mask[word, gate] &= ~own.holes[word, gate]
         for block in range(blocks):
             detect.measure_echo(own.level[block + 1], mask, gates, block * LANES)
+        clock.lap(ticks, clock.OBJECTS)
 
         # Moments: from the mask with the rain restored, or by pulse pairs where nothing was cut.
         for block in range(blocks):
@@ -176,3 +191,4 @@ def run(
             moments.fields(sums, 1.0, floor, scale, geometry, gate, work.out)
             store(work.out, (moments.REMOVED, gate), get(gates, FLAGS, gate) + where(surface, DEPOLARISED, 0))
         deliver(work.out, mask, rays, rays.first + ray)
+        clock.lap(ticks, clock.MOMENTS)

@@ -1,0 +1,38 @@
+"""A stopwatch inside the kernels, for each stage's share of the time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .jit import inline
+from .simd import cycles
+
+Ticks = NDArray[np.int64]  # (stage + 1,) cycles spent, then the last reading; empty unless it is wanted
+STAGES = (
+    "decode",
+    "bursts",
+    "ground",
+    "FFT",
+    "spectra",
+    "noise",
+    "lines",
+    "threshold",
+    "closing",
+    "objects",
+    "moments",
+)
+DECODE, BURSTS, GROUND, FFT, SPECTRA, NOISE, LINES, THRESHOLD, CLOSING, OBJECTS, MOMENTS = range(len(STAGES))
+
+
+@inline
+def start(ticks: Ticks) -> None:
+    if len(ticks):
+        ticks[-1] = cycles()
+
+
+@inline
+def lap(ticks: Ticks, stage: int) -> None:
+    """Charge the time since the last reading to `stage`."""
+    if len(ticks):
+        now = cycles()
+        ticks[stage] += now - ticks[-1]
+        ticks[-1] = now

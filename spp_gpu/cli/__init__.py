@@ -1,0 +1,41 @@
+"""The command `spp-gpu`. A command's module is imported only when it runs, so that help is instant."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import BackendError, DataWarning, InputError, describe_error
+from .arguments import parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0 on success, 1 if something failed, and 130 after Ctrl-C. A usage error exits with 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # file names need not be valid text
+    options = parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", DataWarning)
+            warnings.showwarning = _show_warning
+            return int(importlib.import_module(f".{options.command}", __name__).run(options) or 0)
+    except BrokenPipeError:  # the reader of our output has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, BackendError, OSError, MemoryError) as error:
+        print(f"spp-gpu: error: {describe_error(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("spp-gpu: interrupted; finished files are kept", file=sys.stderr)
+        return 130
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    from .console import warn
+
+    warn(str(message))

@@ -1,0 +1,65 @@
+"""From flags to settings, a sweep and its truth."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from ..archive.settings import KEYS, Choices, Settings, load
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..io.reading import Part
+    from ..sweep import Sweep
+
+
+def flags(options: Namespace) -> dict[str, Any]:
+    given = {key: value for key, value in vars(options).items() if key in KEYS}
+    lists = {"parameters": getattr(options, "parameter", None), "variables": getattr(options, "variable", None)}
+    return given | {key: dict(pairs) for key, pairs in lists.items() if pairs}
+
+
+def settings(options: Namespace, **more: Any) -> Settings:
+    return load(getattr(options, "settings", None), flags(options) | more)
+
+
+def parts_of(path: str, chosen: Settings) -> Iterator[Part]:
+    from ..io.reading import parts
+
+    return parts(path, lambda radar: chosen.choices(path, radar).reading)
+
+
+def one_sweep(options: Namespace, chosen: Settings) -> tuple[Sweep, Choices]:
+    from ..io.reading import whole_sweeps
+
+    count = 0
+    for count, sweep in enumerate(whole_sweeps(parts_of(options.input, chosen)), 1):
+        if count - 1 == options.sweep:
+            return sweep, chosen.choices(options.input, sweep.attrs["instrument_name"])
+    raise no_such_sweep(options, count)
+
+
+def no_such_sweep(options: Namespace, count: int) -> InputError:
+    return InputError(f"{options.input}: there is no sweep {options.sweep}: it has {count}, counted from 0")
+
+
+def with_truth(options: Namespace, sweep: Sweep) -> tuple[Sweep, Any]:
+    """The chosen rays, and their truth from the regions or the file; None if neither has one."""
+    from ..evaluation.scores import region_mask
+    from ..io.npz import load_truth
+
+    if not range(sweep.shape[0])[options.rays]:
+        raise InputError(f"{options.input}: --rays selects none of its {sweep.shape[0]} rays")
+    part = sweep[options.rays]
+    if options.region:
+        return part, region_mask(part, options.region)
+    truth = load_truth(options.input, sweep.shape)
+    return part, None if truth is None else truth.isel(azimuth=options.rays)
+
+
+def check_not_input(options: Namespace, *outputs: str) -> None:
+    for output in filter(os.path.exists, outputs):
+        if os.path.exists(options.input) and os.path.samefile(output, options.input):
+            raise InputError(f"{output}: the output would overwrite the input")

@@ -1,0 +1,100 @@
+"""What `spp-gpu bench` and the benchmarks time: the filters, their peers and the machine's limits."""
+
+from __future__ import annotations
+
+import importlib.util
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from .. import backends
+from ..backends.job import Job
+from ..engine import process
+from ..filters import resolve
+from ..sweep import Sweep
+from .baseline import CupyFilter, OpenCvFilter, ScipyFilter
+from .scene import RADARS
+from .storm import storm
+
+SIZES = {"c": (360, 1000), "s": (360, 1000), "x": (140, 512)}  # rays and gates
+ORDERS = ("pulses", "gates")  # which are adjacent in memory
+FILTERS = ("paper", "adaptive")
+BASELINE = "SciPy baseline (mask only)"
+
+Contenders = dict[str, Callable[[], Any]]
+
+
+def scene(band: str, rays: int | None = None) -> Sweep:
+    """A whole turn with rain, ground clutter and stripes."""
+    return storm(RADARS[band], rays or SIZES[band][0], SIZES[band][1], seed=0).sweep()
+
+
+def in_order(sweep: Sweep, order: str) -> Sweep:
+    if order == "pulses":
+        return sweep
+    return sweep.replace(**{name: x.swapaxes(1, 2).copy().swapaxes(1, 2) for name, x in sweep._channels.items()})
+
+
+def on_cpu(sweep: Sweep, threads: int = 1) -> Contenders:
+    """All on one thread, but for the entries that name `threads`."""
+    spp: Any = resolve("paper", sweep)
+    channels = list(sweep._channels.values())
+    timed: Contenders = {BASELINE: ScipyFilter(sweep, spp)}
+    if importlib.util.find_spec("cv2"):
+        timed["scipy.fft + OpenCV (mask only)"] = OpenCvFilter(sweep, spp)
+    timed["scipy.fft alone"] = lambda: all(scipy.fft.fft(ray).size for channel in channels for ray in channel)
+    timed["one read of the input"] = lambda: [channel.ravel("K").view(np.uint64).max() for channel in channels]
+    for count in sorted({1, threads}):
+        for name in FILTERS:
+            timed[name + f", {count} threads" * (count > 1)] = partial(process, sweep, name, "cpu", threads=count)
+    return timed
+
+
+def on_gpu(sweep: Sweep) -> Contenders:
+    """Empty without a GPU. Each call has ended on the device when it returns."""
+    if backends.why_no_gpu():
+        return {}
+    import cupy
+
+    resident = sweep.replace(**{name: cupy.asarray(channel) for name, channel in sweep._channels.items()})
+    spp: Any = resolve("paper", sweep)
+    stock = CupyFilter(resident, spp)
+    timed: Contenders = {"cupyx.scipy (mask only)": lambda: (stock(), cupy.cuda.get_current_stream().synchronize())}
+    for name in FILTERS:
+        timed[f"{name}, cuda with upload"] = partial(process, sweep, name, "cuda")
+        timed[f"{name}, cuda, samples on the GPU"] = partial(process, resident, name, "cuda")
+    return timed
+
+
+def best_times(timed: Mapping[str, Callable[[], Any]], rounds: int, progress: Callable[[], Any]) -> dict[str, float]:
+    """Seconds of each one's best round. They take turns, so that a busy spell hits all alike."""
+    best = dict.fromkeys(timed, np.inf)
+    for _ in range(rounds):
+        for name, call in timed.items():
+            start = time.perf_counter()
+            call()
+            best[name] = min(best[name], time.perf_counter() - start)
+            progress()
+    return best
+
+
+def figures(sweep: Sweep, seconds: float, baseline: float) -> dict[str, float]:
+    rays, gates, pulses = sweep.shape
+    return {
+        "ns per cell": 1e9 * seconds / (rays * gates * pulses),
+        "× baseline": baseline / seconds,
+        "× real time": rays * pulses * sweep.prt / seconds,
+    }
+
+
+def stage_shares(sweep: Sweep, name: str) -> dict[str, float]:
+    """Each stage's share of the `cpu` back end's time, from the processor's cycle counter."""
+    from ..backends.cpu import clock, run
+
+    ticks = np.zeros(len(clock.STAGES) + 1, np.int64)
+    run.run(Job(sweep, resolve(name, sweep), threads=1), ticks)
+    return {stage: count / ticks[:-1].sum() for stage, count in zip(clock.STAGES, ticks[:-1], strict=True) if count}

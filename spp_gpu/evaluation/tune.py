@@ -1,0 +1,127 @@
+"""The paper's way to set its filter for a radar, from rays whose weather is known."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from cpu_reference import closing, noise, objects, spectra, threshold
+from cpu_reference.arrays import power
+
+from ..backends.job import Job
+from ..errors import InputError
+from ..filters import SPP, resolve
+from ..samples import to_numpy
+from ..sweep import Sweep
+from .scores import Mask, as_mask, detection_rates
+
+RADII = range(1, 8)
+COVERAGE = 0.9
+MOST_OBJECTS = 64
+CLUTTER_SNR = 10.0  # a cell without weather that is this far above the noise is clutter
+TRUTH_MARGIN = 2  # cells around the weather that count as neither, as the window spreads weather into them
+LINE_DEPTH, LINE_SHARE = 0.01, 0.95  # clutter's width is read 20 dB below its peak, at this quantile of the gates
+
+
+def tune(
+    sweep: Sweep,
+    truth: Any,
+    start: str | SPP = "paper",
+    *,
+    clutter_bins: int | None = None,
+    progress: Callable[[int], Any] | None = None,
+) -> tuple[SPP, xr.Dataset]:
+    """The paper's filter with its threshold, radius, object count and width set for this sweep.
+
+    Args:
+        truth: A mask (ray, gate, bin) of the weather, or the Dataset from `simulate`.
+        start: Gives the window, smoothing, notch and kind of test, which are not tuned.
+        clutter_bins: L, the widest clutter along Doppler. None measures it.
+        progress: Called with the number of rays just finished; each is visited twice.
+
+    Returns:
+        The filter, and the curves it was read from: `weather` and `clutter` histograms along
+        `level`, `pd` and `pfa` along `radius`, and `coverage` along `objects`.
+    """
+    spp, weather, progress = resolve(start, sweep), as_mask(truth, sweep.shape), progress or (lambda rays: None)
+    if not isinstance(spp, SPP):
+        raise InputError(f"only the paper's filter can be tuned, not {spp.name!r}")
+    if not weather.any():
+        raise InputError("the truth holds no weather to tune on")
+    levels, clutter, widths = np.empty(sweep.shape, np.float32), np.empty(sweep.shape, bool), []
+    for ray in range(sweep.shape[0]):
+        levels[ray], clutter[ray], own_widths = _survey(Job(sweep[ray], spp), spp, weather[ray])
+        widths.extend(own_widths)
+        progress(1)
+    passband = threshold.outside_notch(sweep.shape[2], spp.notch)
+    if not (clutter & passband).any():
+        raise InputError("these rays hold no clutter outside the weather and the notch, so there is nothing to tune")
+    limit, curves = _threshold(spp, levels[weather & passband], levels[clutter & passband])
+    passed = (levels < limit if spp.needs_cross_polar else levels > limit) & passband
+
+    closed = np.empty((len(RADII), *sweep.shape), bool)
+    for ray, cells in enumerate(passed):
+        closed[:, ray] = [closing.close(cells, radius) for radius in RADII]
+        progress(1)
+    pd, pfa = np.transpose([detection_rates(cells, weather) for cells in closed])
+    best = int(np.argmax(pd - pfa))
+    coverage = _coverage(closed[best][weather.any(axis=(1, 2))])
+    widest = int(np.quantile(widths or [0], LINE_SHARE, method="higher")) if clutter_bins is None else clutter_bins
+    curves.update({"pd": ("radius", pd), "pfa": ("radius", pfa), "coverage": ("objects", coverage)})
+    tuned = replace(
+        spp,
+        **{"ldr_threshold" if spp.needs_cross_polar else "rho_threshold": limit},  # type: ignore[arg-type]
+        radius=RADII[best],
+        objects=min(int(np.searchsorted(coverage, COVERAGE)) + 1, MOST_OBJECTS),
+        coverage=None,
+        min_width=widest + 2 * RADII[best],
+    )
+    curves = curves.assign_coords(radius=list(RADII), objects=np.arange(1, MOST_OBJECTS + 1))
+    return tuned, curves.assign_attrs(clutter_bins=widest)
+
+
+def _survey(job: Job, spp: SPP, weather: Mask) -> tuple[Any, Mask, NDArray[np.intp]]:
+    """One ray's sρhv or sLDR, its clutter cells, and the width of the strongest clutter line in each gate."""
+    samples = spectra.blank_missing(np.concatenate([to_numpy(channel) for channel in job.channels]))
+    weights = spectra.window(spp.window, samples.shape[-1])
+    picture = spectra.spectra(samples, weights)
+    if spp.needs_cross_polar:
+        levels = threshold.spectral_ldr(picture, spp.sigma)
+    else:
+        levels = threshold.spectral_rhohv(picture, spp.sigma, job.delay)
+    strength = power(picture[0]) * ~closing.dilate(weather, TRUTH_MARGIN)
+    clutter = strength > CLUTTER_SNR * noise.estimate(picture, weights).h / len(weights)
+    # Turned so that the peak is in the middle, the line is the run of cells around it.
+    middle = len(weights) // 2
+    turn = (strength.argmax(axis=1)[:, None] + np.arange(len(weights)) - middle) % len(weights)
+    line = np.take_along_axis(clutter & (strength > LINE_DEPTH * strength.max(axis=1, keepdims=True)), turn, axis=1)
+    widths = line[:, middle:].cumprod(axis=1).sum(axis=1) + line[:, :middle][:, ::-1].cumprod(axis=1).sum(axis=1)
+    return levels, clutter, widths[line[:, middle]]
+
+
+def _threshold(spp: SPP, weather: Any, clutter: Any) -> tuple[float, xr.Dataset]:
+    """Where the two histograms cross: the level that passes the most weather less clutter."""
+    edges = np.linspace(-40, 20, 121) if spp.needs_cross_polar else np.linspace(0, 1, 101)
+    rain, other = (
+        np.histogram(np.clip(cells[np.isfinite(cells)], edges[0], edges[-1]), edges)[0] / max(len(cells), 1)
+        for cells in (weather, clutter)
+    )
+    lead = np.cumsum(rain - other if spp.needs_cross_polar else other - rain)
+    best = np.flatnonzero(lead >= lead.max() - 1e-9)  # if they do not overlap, the middle of the gap
+    level = ("level", (edges[:-1] + edges[1:]) / 2, {"long_name": "sLDR (dB)" if spp.needs_cross_polar else "sρhv"})
+    curves = xr.Dataset({"weather": ("level", rain), "clutter": ("level", other)}, {"level": level})
+    return round(float(edges[best[len(best) // 2] + 1]), 2), curves
+
+
+def _coverage(closed: Mask) -> NDArray[np.float64]:
+    """The share of all rays' cells that lies in each ray's largest 1, 2, ... objects."""
+    held = np.zeros(MOST_OBJECTS)
+    for cells in closed:
+        areas = np.sort(np.bincount(objects.label(cells).ravel())[1:])[::-1][:MOST_OBJECTS]
+        held[: len(areas)] += areas
+    return np.cumsum(held) / max(closed.sum(), 1)
