@@ -14,6 +14,7 @@ MIN_PULSES = 8
 # Polynomial orders are judged in bands of about constant relative width.
 BAND_EDGES = np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, 100, 128, 160])
 MAX_ORDERS = 512
+PROBES = 4  # orders that stand for a wide band in the search for the knee
 LOOK_AHEAD = 4  # bands that make the floor beside a peak
 CHANCE_PEAK = 2e-3  # how often a flat spectrum may fall by chance from one span of bands to the next
 PRECISION = 1e-12  # of the energies in single precision, as a share of their sum
@@ -27,7 +28,9 @@ SKIRT_REACH = 32  # bins
 class Design:
     basis: Real  # (order, pulse) orthonormal polynomials
     edges: Index  # (band + 1,) first order of each band
-    core: int  # orders that hold most of the clutter's power
+    probes: Real  # (probe, pulse) the polynomials that the search looks at; even and odd in turn
+    probe_edges: Index  # (band + 1,) first probe of each band
+    core: int  # probes that hold most of the clutter's power
     clutter_fall: Real  # (band b, band c) least fall from b to c that marks clutter; inf unless b < c
     steady_fall: Real  # (band c,) the same from band 0, for a peak too narrow for any weather
     gain: Real  # (window: rect or Hann, band + 1, bin) share of white power left by the projection
@@ -90,6 +93,16 @@ def projection_gain(basis: Real, edges: Index, name: str) -> Real:
     return np.clip(1 - np.vstack([np.zeros(pulses), removed])[edges], 0, 1)
 
 
+def probe_orders(edges: Index, core: int) -> Index:
+    """All of the first orders, where clutter's spectrum has detail, and a few from the middle of each later band."""
+    orders: list[int] = []
+    for start, width in zip(edges[:-1], np.diff(edges), strict=True):
+        count = width if 2 * start < core else min(width, PROBES + width % 2)
+        first = start + (width - count) // 4 * 2
+        orders += range(first, first + count)
+    return np.array(orders)
+
+
 @lru_cache(maxsize=16)
 def design(pulses: int, nyquist: float, clutter_width: float, scan_width: float, false_alarm: float) -> Design:
     """Widths and `nyquist` are in m/s; `false_alarm` is the chance that a noise cell starts an echo."""
@@ -102,15 +115,23 @@ def design(pulses: int, nyquist: float, clutter_width: float, scan_width: float,
     edges = edges[edges <= min(max(pulses // 2, min(pulses, 32)), MAX_ORDERS)]
     basis = polynomials(pulses, edges[-1])
     typical = expected_energy(basis, width)
+    core = max(2, min(np.sum(typical > typical[0] / 10), edges[-3]))
+    orders = probe_orders(edges, core)
+    probes, probe_edges = basis[orders], np.searchsorted(orders, edges)
+    widest, steady = (
+        falls(expected_energy(probes, w), probe_edges) for w in (2 * width, STEADY_WIDTH * bins_per_speed)
+    )
     distance = np.arange(min(SKIRT_REACH, pulses // 2) + 1)
     offset = np.maximum(distance - 0.75, 1.25)
     point_bins = np.sqrt(1 / 3 + 0.2 + (POINT_WIDTH * bins_per_speed) ** 2)  # window, scatter, target
     return Design(
         basis=basis,
         edges=edges,
-        core=int(max(2, min(np.sum(typical > typical[0] / 10), edges[-3]))),
-        clutter_fall=np.maximum(falls(expected_energy(basis, 2 * width), edges), chance_falls(edges)),
-        steady_fall=np.maximum(falls(expected_energy(basis, STEADY_WIDTH * bins_per_speed), edges)[0], STEADY_FALL),
+        probes=probes,
+        probe_edges=probe_edges,
+        core=int(np.sum(orders < core)),
+        clutter_fall=np.maximum(widest, chance_falls(probe_edges)),
+        steady_fall=np.maximum(steady[0], STEADY_FALL),
         gain=np.stack([projection_gain(basis, edges, name) for name in ("rect", "hann")]),
         skirt=np.where(distance <= 1, 1.0, (np.pi * offset * (offset**2 - 1)) ** -2.0),
         point_coherence=float(np.exp(-2 * (np.pi * point_bins / pulses) ** 2)),

@@ -19,7 +19,7 @@ FIRM_QUORUM, SPARE_QUORUM = 6, 2
 
 def find_knee(energy: Real, design: Design) -> tuple[Index, Mask, Real]:
     """Per gate: the band where a narrow peak at zero Doppler ends (or 0), whether it is steady, and its floor."""
-    edges, bands = design.edges, np.arange(len(design.edges))
+    edges, bands = design.probe_edges, np.arange(len(design.edges))
     fall = falls(energy, edges)
     steep = (fall > design.clutter_fall).any(axis=-1)  # from this band on, narrower than twice the clutter
     past_steep = (steep * bands[1:]).max(axis=-1)
@@ -56,9 +56,9 @@ def remove(samples: Complex, design: Design) -> tuple[Complex, Index, Real]:
 
     Also, per gate, the band below which all orders were removed, and the hh power removed.
     """
-    weights = samples @ design.basis.T
-    knee, steady, floor = find_knee(power(weights[:2]).sum(axis=0), design)
-    weather = is_weather(weights[:2, :, : design.core], knee > 0, floor)
+    probed = samples[:2] @ design.probes.T
+    knee, steady, floor = find_knee(power(probed).sum(axis=0), design)
+    weather = is_weather(probed[..., : design.core], knee > 0, floor)
     band = np.where(steady | ~weather, knee, 0)
-    weights *= np.arange(len(design.basis)) < design.edges[band, None]
+    weights = (samples @ design.basis.T) * (np.arange(len(design.basis)) < design.edges[band, None])
     return samples - weights @ design.basis, band, power(weights[0]).sum(axis=-1) / samples.shape[-1]

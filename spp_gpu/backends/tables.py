@@ -63,6 +63,8 @@ class Design(NamedTuple):
 
     basis: Floats
     edges: Ints
+    probes: Floats
+    probe_edges: Ints
     core: int
     clutter_fall: Floats
     steady_fall: Floats
@@ -135,5 +137,8 @@ def adaptive(job: Job, method: Adaptive) -> Design:
     exact = design(pulses, job.sweep.nyquist, method.clutter_width, job.scan_width, method.false_alarm)
     whole = exact.gain[1, :, : pulses // bins * bins].reshape(len(exact.edges), -1, bins) > UNTOUCHED_GAIN
     members = {**vars(exact), "usable": whole.all(axis=-1)}
-    tables = {name: _floats(value) if isinstance(value, np.ndarray) else value for name, value in members.items()}
-    return Design(**{**tables, "edges": exact.edges.astype(np.int32)})
+    arrays = {name: value for name, value in members.items() if isinstance(value, np.ndarray)}
+    tables = {
+        name: value.astype(np.int32) if value.dtype.kind == "i" else _floats(value) for name, value in arrays.items()
+    }
+    return Design(**{**members, **tables})

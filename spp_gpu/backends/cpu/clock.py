@@ -1,10 +1,15 @@
 """A stopwatch inside the kernels, for each stage's share of the time."""
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 from numpy.typing import NDArray
 
 from .jit import inline
-from .simd import cycles
+from .simd import intrinsic
 
 Ticks = NDArray[np.int64]  # (stage + 1,) cycles spent, then the last reading; empty unless it is wanted
 STAGES = (
@@ -21,6 +26,17 @@ STAGES = (
     "moments",
 )
 DECODE, BURSTS, GROUND, FFT, SPECTRA, NOISE, LINES, THRESHOLD, CLOSING, OBJECTS, MOMENTS = range(len(STAGES))
+
+
+@intrinsic
+def cycles(typing: Any) -> Any:
+    """The processor's time-stamp counter."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.readcyclecounter"), [])
+
+    return types.int64(), emit
 
 
 @inline

@@ -7,18 +7,40 @@ from numpy.typing import NDArray
 
 from ..tables import Floats
 from .jit import inline, stage
-from .layout import put_sample, sample
-from .simd import LANES, Vec, count, evens, load, odds, peek, peek_vec, prefetch, splat, store, transpose_into, where
+from .layout import CACHE_LINE, put_sample, put_strips
+from .simd import (
+    LANES,
+    STRIP,
+    Vec,
+    count,
+    item,
+    load,
+    load_strip,
+    peek,
+    peek_columns,
+    peek_row,
+    prefetch,
+    splat,
+    store,
+    store_strip,
+    where,
+    zero_strip,
+)  # fmt: skip
 
 Sources = NDArray[np.int64]  # (channel, 4): address, then the bytes between rays, gates and pulses
 SAMPLE = 8  # bytes
-PROBES = 32
+PROBES, ROWS_AHEAD = 32, 12
 LARGEST_POWER = 1e30  # of a gate, at the ray's scale; more would overflow in later stages
 
 
 def describe(channels: list[NDArray[np.complex64]]) -> Sources:
     """Addresses let one compiled kernel serve every memory layout. Keep the arrays alive meanwhile."""
     return np.array([(channel.ctypes.data, *channel.strides) for channel in channels], np.int64)
+
+
+@inline
+def _address(sources: Sources, channel: int, ray: int, gate: int) -> int:
+    return sources[channel, 0] + ray * sources[channel, 1] + gate * sources[channel, 2]
 
 
 @stage
@@ -30,12 +52,7 @@ def ray_scale(sources: Sources, ray: int, gates: int, pulses: int) -> float:
         for probe in range(probes):
             gate, pulse = divmod(probe * cells // probes, pulses)
             for channel in range(2):
-                address = (
-                    sources[channel, 0]
-                    + ray * sources[channel, 1]
-                    + gate * sources[channel, 2]
-                    + pulse * sources[channel, 3]
-                )
+                address = _address(sources, channel, ray, gate) + pulse * sources[channel, 3]
                 size = max(abs(peek(address)), abs(peek(address + 4)))
                 if 0 < size < math.inf:
                     exponents, found = exponents + math.frexp(size)[1], found + 1
@@ -45,35 +62,14 @@ def ray_scale(sources: Sources, ray: int, gates: int, pulses: int) -> float:
 
 
 @stage
-def _copy(address: int, gate_step: int, pulse_step: int, gates: int, series: Floats, channel: int) -> None:
-    pulses = series.shape[1] // 2
-    if gates == LANES and gate_step == SAMPLE:
-        for pulse in range(pulses):
-            row = address + pulse * pulse_step
-            prefetch(row + 256)  # the hardware cannot follow this many rows at once
-            prefetch(row + 320)
-            low, high = peek_vec(row), peek_vec(row + 64)
-            put_sample(series, channel, pulse, evens(low, high), odds(low, high))
-    elif gates == LANES and pulse_step == SAMPLE and pulses >= 8:
-        for start in range(0, pulses, 8):
-            pulse = min(start, pulses - 8)
-            transpose_into(series, (channel, 2 * pulse), address + pulse * SAMPLE, gate_step)
-            for line in range(LANES):  # the next block, in the order it lies in memory
-                prefetch(address + LANES * gate_step + (start * 2 + line) * 64)
-    else:
-        for pulse in range(pulses):
-            put_sample(series, channel, pulse, splat(0), splat(0))
-            for lane in range(gates):
-                at = address + lane * gate_step + pulse * pulse_step
-                series[channel, 2 * pulse, lane], series[channel, 2 * pulse + 1, lane] = peek(at), peek(at + 4)
-
-
-@inline
-def _weigh(series: Floats, channel: int, scale: float, weights: Floats) -> Vec:
+def _across_gates(address: int, pulse_step: int, scale: float, weights: Floats, series: Floats, channel: int) -> Vec:
     real_power = imag_power = splat(0)
     for pulse in range(len(weights)):
-        real, imag = sample(series, channel, pulse)
-        weight = splat(scale) * weights[pulse]
+        row = address + pulse * pulse_step
+        for line in range(3):  # the hardware does not foresee so long a stride
+            prefetch(row + ROWS_AHEAD * pulse_step + line * CACHE_LINE)
+        real, imag = peek_row(row)
+        weight = np.float32(scale) * item(weights, pulse)
         real, imag = real * weight, imag * weight
         put_sample(series, channel, pulse, real, imag)
         real_power, imag_power = real_power + real * real, imag_power + imag * imag
@@ -81,18 +77,72 @@ def _weigh(series: Floats, channel: int, scale: float, weights: Floats) -> Vec:
 
 
 @stage
-def fetch(sources: Sources, ray: int, gate: int, gates: int, scale: float, weights: Floats, series: Floats) -> None:
-    """Fill `series` with the block that starts at `gate`, times `scale` and `weights` (pulse,).
+def _along_pulses(
+    address: int, gate_step: int, scale: float, weights: Floats, series: Floats, channel: int, power: Floats
+) -> Vec:
+    """A strip's gates are read for many pulses on end, as sixteen at once may compete for one set of the cache."""
+    pulses = len(weights)
+    store(power, (0, 0), 0)
+    for first in range(0, pulses, 64):
+        for lane in range(0, LANES, STRIP):
+            own_power, next_power = load_strip(power, (0, 0), lane), zero_strip()
+            for start in range(first, min(first + 64, pulses), 2):
+                pulse = min(start, pulses - 2)
+                ar, ai, br, bi = peek_columns(address + lane * gate_step + pulse * SAMPLE, gate_step)
+                own, following = np.float32(scale) * item(weights, pulse), np.float32(scale) * item(weights, pulse + 1)
+                ar, ai, br, bi = ar * own, ai * own, br * following, bi * following
+                put_strips(series, channel, pulse, lane, ar, ai)
+                put_strips(series, channel, pulse + 1, lane, br, bi)
+                own_power, next_power = own_power + (ar * ar + ai * ai), next_power + (br * br + bi * bi)
+            store_strip(power, (0, 0), lane, own_power + next_power)
+    return load(power, (0, 0))
 
-    Gates past the end, and gates with a sample that is not finite, become zeros.
+
+@stage
+def fetch(
+    sources: Sources, channel: int, ray: int, gate: int, gates: int, scale: float, weights: Floats, series: Floats,
+    spare: Floats,
+) -> Vec:  # fmt: skip
+    """Fill one channel of `series` with the block that starts at `gate`, times `scale` and `weights` (pulse,).
+
+    Gates past the end become zeros. Returns about each gate's energy, for `blank_missing`.
     """
-    total = splat(0)
-    for channel in range(len(series)):
-        address = sources[channel, 0] + ray * sources[channel, 1] + gate * sources[channel, 2]
-        _copy(address, sources[channel, 2], sources[channel, 3], min(gates - gate, LANES), series, channel)
-        total += _weigh(series, channel, scale, weights)
-    whole = total < LARGEST_POWER
+    gate_step, pulse_step, whole = sources[channel, 2], sources[channel, 3], gates - gate >= LANES
+    address = _address(sources, channel, ray, gate)
+    if whole and pulse_step == SAMPLE and len(weights) > 1:
+        return _along_pulses(address, gate_step, scale, weights, series, channel, spare)
+    if whole and gate_step == SAMPLE:
+        return _across_gates(address, pulse_step, scale, weights, series, channel)
+    for pulse in range(len(weights)):  # lay the samples out as rows of gates, where they can be weighed in place
+        put_sample(series, channel, pulse, splat(0), splat(0))
+        for lane in range(min(gates - gate, LANES)):
+            at = address + lane * gate_step + pulse * pulse_step
+            row, column = 2 * pulse + lane // 8, 2 * (lane % 8)
+            series[channel, row, column], series[channel, row, column + 1] = peek(at), peek(at + 4)
+    return _across_gates(np.int64(series[channel].ctypes.data), LANES * SAMPLE, scale, weights, series, channel)
+
+
+@inline
+def in_ray(sources: Sources, channel: int, ray: int, gate: int, pulses: int) -> int:
+    """For prefetching: where a block would start if the ray's blocks lay one after the other."""
+    return _address(sources, channel, ray, 0) + gate * pulses * SAMPLE
+
+
+@stage
+def blank_missing(series: Floats, energy: Vec) -> None:
+    """Gates with a sample that was not finite become zeros, in samples or in spectra."""
+    whole = energy < LARGEST_POWER
     if count(whole) < LANES:
         for channel in range(len(series)):
             for row in range(series.shape[1]):
                 store(series, (channel, row), where(whole, load(series, (channel, row)), 0))
+
+
+@stage
+def fetch_all(
+    sources: Sources, ray: int, gate: int, gates: int, scale: float, weights: Floats, series: Floats, spare: Floats
+) -> None:
+    energy = splat(0)
+    for channel in range(len(series)):
+        energy += fetch(sources, channel, ray, gate, gates, scale, weights, series, spare)
+    blank_missing(series, energy)

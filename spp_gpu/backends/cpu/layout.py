@@ -8,9 +8,9 @@ mask    (word, gate)                 bit b of word w is Doppler bin 32 w + b
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..tables import Floats, Words
+from ..tables import WORD, Floats, Words
 from .jit import inline
-from .simd import LANES, Lanes, Vec, load, push_bits, store, test_bits
+from .simd import LANES, Lanes, Strip, Vec, anywhere, load, load_strip, push_bits, store, store_strip, test_bits
 
 HH, VV, CROSS_REAL, CROSS_IMAG, VH = range(5)  # planes; the cross-product is conj(hh) * vv
 CACHE_LINE = 64
@@ -40,9 +40,27 @@ def put_sample(series: Floats, channel: int, pulse: int, real: Vec, imag: Vec) -
 
 
 @inline
+def strips(series: Floats, channel: int, pulse: int, lane: int) -> tuple[Strip, Strip]:
+    """The part of a sample that starts at `lane`."""
+    return load_strip(series, (channel, 2 * pulse), lane), load_strip(series, (channel, 2 * pulse + 1), lane)
+
+
+@inline
+def put_strips(series: Floats, channel: int, pulse: int, lane: int, real: Strip, imag: Strip) -> None:
+    store_strip(series, (channel, 2 * pulse), lane, real)
+    store_strip(series, (channel, 2 * pulse + 1), lane, imag)
+
+
+@inline
 def is_set(mask: Words, gate: int, k: int) -> Lanes:
     """Bin `k` of the block that starts at `gate`."""
-    return test_bits(mask, (k >> 5, gate), k & 31)
+    return test_bits(mask, (k >> 5, gate), 1 << (k & 31))
+
+
+@inline
+def bins_to_visit(mask: Words, gate: int, word: int, bins: int) -> tuple[int, int]:
+    """The range of one word's bins; empty if the block has none of them set."""
+    return word * WORD, min((word + 1) * WORD, bins) if anywhere(test_bits(mask, (word, gate), -1)) else 0
 
 
 @inline

@@ -4,7 +4,7 @@ import math
 
 from ..tables import Floats, Geometry, Words
 from .jit import inline, stage
-from .layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, is_set, sample
+from .layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, bins_to_visit, is_set, sample
 from .maths import MISSING, angle, exp, log, magnitude, phasor, ratio
 from .noise import Noise
 from .simd import Vec, item, larger, load, smaller, splat, sqrt, store, where
@@ -30,18 +30,19 @@ def _put(sums: Floats, h: Vec, v: Vec, vh: Vec, cross: tuple[Vec, Vec], lag: tup
 @stage
 def _aligned_cross(cells: Floats, mask: Words, gate: int, phasors: Floats, delay: float, mean: Vec) -> tuple[Vec, Vec]:
     """Undo the lag of vv at each bin's alias nearest the `mean` phase step."""
-    bins = cells.shape[1]
-    near_r = near_i = far_r = far_i = splat(0)
-    for k in range(bins):
-        kept, cos, sin = is_set(mask, gate, k), item(phasors, (k, 2)), item(phasors, (k, 3))
-        real, imag = load(cells, (CROSS_REAL, k)), load(cells, (CROSS_IMAG, k))
-        real, imag = where(kept, real * cos + imag * sin, 0), where(kept, imag * cos - real * sin, 0)
-        offset = mean - 2 * math.pi * (k - bins // 2) / bins
-        aliased = offset * offset > math.pi**2
-        near_r, near_i = where(aliased, near_r, near_r + real), where(aliased, near_i, near_i + imag)
-        far_r, far_i = where(aliased, far_r + real, far_r), where(aliased, far_i + imag, far_i)
+    bins, step = cells.shape[1], 2 * math.pi / cells.shape[1]
+    all_r = all_i = far_r = far_i = splat(0)
+    for word in range(len(mask)):
+        for k in range(*bins_to_visit(mask, gate, word, bins)):
+            kept, cos, sin = is_set(mask, gate, k), item(phasors, (k, 2)), item(phasors, (k, 3))
+            real, imag = load(cells, (CROSS_REAL, k)), load(cells, (CROSS_IMAG, k))
+            real, imag = where(kept, real * cos + imag * sin, 0), where(kept, imag * cos - real * sin, 0)
+            offset = mean - step * (k - bins // 2)
+            aliased = offset * offset > math.pi**2
+            all_r, all_i = all_r + real, all_i + imag
+            far_r, far_i = far_r + where(aliased, real, 0), far_i + where(aliased, imag, 0)
     cos, sin = phasor(where(mean > 0, -2 * math.pi * delay, 2 * math.pi * delay))
-    return near_r + far_r * cos - far_i * sin, near_i + far_r * sin + far_i * cos
+    return (all_r - far_r) + far_r * cos - far_i * sin, (all_i - far_i) + far_r * sin + far_i * cos
 
 
 @stage
@@ -52,18 +53,20 @@ def masked_sums(
     bins = cells.shape[1]
     h = v = vh = real = imag = lag_real = lag_imag = white = splat(0)
     bin_h = splat(noise.h / bins)
-    for k in range(bins):
-        kept, under = is_set(mask, gate, k), load(floor, k)
-        excess = where(kept, load(cells, (HH, k)) - under * bin_h, 0)
-        h, white = h + excess, white + where(kept, under, 0)
-        lag_real, lag_imag = lag_real + excess * item(phasors, (k, 0)), lag_imag + excess * item(phasors, (k, 1))
-        v += where(kept, load(cells, (VV, k)), 0)
-        real, imag = (
-            real + where(kept, load(cells, (CROSS_REAL, k)), 0),
-            imag + where(kept, load(cells, (CROSS_IMAG, k)), 0),
-        )
-        if len(cells) > VH:
-            vh += where(kept, load(cells, (VH, k)), 0)
+    for word in range(len(mask)):
+        first, stop = bins_to_visit(mask, gate, word, bins)
+        for k in range(first, stop):
+            kept, under = is_set(mask, gate, k), load(floor, k)
+            excess = where(kept, load(cells, (HH, k)) - under * bin_h, 0)
+            h, white = h + excess, white + where(kept, under, 0)
+            lag_real, lag_imag = lag_real + excess * item(phasors, (k, 0)), lag_imag + excess * item(phasors, (k, 1))
+        for k in range(first, stop):  # a loop of its own, for want of registers
+            kept = is_set(mask, gate, k)
+            v += where(kept, load(cells, (VV, k)), 0)
+            real += where(kept, load(cells, (CROSS_REAL, k)), 0)
+            imag += where(kept, load(cells, (CROSS_IMAG, k)), 0)
+            if len(cells) > VH:
+                vh += where(kept, load(cells, (VH, k)), 0)
     if delay:
         real, imag = _aligned_cross(cells, mask, gate, phasors, delay, angle(lag_real, lag_imag))
     white *= 1 / bins

@@ -7,6 +7,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..tables import WORD, Words
 from .jit import inline, stage
+from .simd import item
 
 Unsigned = Words  # unsigned indices spare Numba's test for negative ones
 
@@ -14,8 +15,8 @@ Unsigned = Words  # unsigned indices spare Numba's test for negative ones
 class Runs(NamedTuple):
     """Runs are numbered gate by gate, so an object's lowest run holds its first cell."""
 
-    first: Unsigned  # (gate + 1,) each gate's first run
     edges: Unsigned  # (2 * run,) a run's first bin, then the bin after its last
+    gate: Unsigned  # (run,)
     root: Unsigned  # (run,)
     size: Unsigned  # (run,) at a root: what the object weighs, and then 1 if it is kept
     spare: Unsigned  # (run,)
@@ -23,7 +24,7 @@ class Runs(NamedTuple):
 
 def scratch(gates: int, bins: int) -> Runs:
     most = gates * ((bins + 1) // 2) + 1
-    return Runs(*(np.empty(size, np.uint32) for size in (gates + 1, 2 * most, most, most, most)))
+    return Runs(np.empty(2 * most, np.uint32), *np.empty((4, most), np.uint32))
 
 
 @inline
@@ -48,14 +49,13 @@ def _bounds(edges: Unsigned, run: int) -> tuple[int, int]:
 
 @stage
 def label(mask: Words, gates: int, bins: int, runs: Runs) -> int:
-    """Fill `first`, `edges` and `root`; return the number of runs."""
-    first, edges, root = runs.first, runs.edges, runs.root
+    """Fill `edges`, `gate` and `root`; return the number of runs."""
+    edges, root = runs.edges, runs.root
     found = before = 0
     for gate in range(gates):
         begin, carry = found // 2, 0
-        first[gate] = begin
         for word in range(len(mask)):
-            bits = np.int64(mask[word, gate])
+            bits = np.int64(item(mask, (word, gate)))
             changes = (bits ^ (bits << 1 | carry)) & 0xFFFFFFFF
             carry = bits >> 31
             while changes:
@@ -66,6 +66,7 @@ def label(mask: Words, gates: int, bins: int, runs: Runs) -> int:
         end, other = found // 2, before
         for run in range(begin, end):
             start, stop = _bounds(edges, run)
+            runs.gate[np.uint64(run)] = gate
             while other < begin and _bounds(edges, other)[1] < start:
                 other += 1
             if other < begin and _bounds(edges, other)[0] <= stop:
@@ -84,7 +85,6 @@ def label(mask: Words, gates: int, bins: int, runs: Runs) -> int:
             if to_end and begin > before and edges[2 * before] == 0:
                 _unite(root, end - 1, before)
         before = begin
-    first[gates] = found // 2
     for run in range(found // 2):
         root[run], runs.size[run] = root[root[run]], 0
     return found // 2
@@ -132,34 +132,35 @@ def _span(word: int, start: int, stop: int) -> int:
 
 
 @stage
-def keep_seeded(runs: Runs, seeds: Words, gates: int) -> None:
+def keep_seeded(runs: Runs, total: int, seeds: Words) -> None:
     """Mark the objects that hold a seed in `size`."""
-    for gate in range(gates):
-        for run in range(runs.first[gate], runs.first[gate + 1]):
-            start, stop = _bounds(runs.edges, run)
-            for word in range(start // WORD, (stop - 1) // WORD + 1):
-                if seeds[word, gate] & _span(word, start, stop):
-                    runs.size[runs.root[run]] = 1
+    for run in range(total):
+        start, stop = _bounds(runs.edges, run)
+        for word in range(start >> 5, ((stop - 1) >> 5) + 1):
+            runs.size[runs.root[run]] |= item(seeds, (word, runs.gate[run])) & _span(word, start, stop) != 0
 
 
 @stage
-def paint(runs: Runs, gates: int, min_width: int, mask: Words) -> None:
+def paint(runs: Runs, total: int, min_width: int, mask: Words) -> None:
     """Write the marked objects to `mask`, in the gates where they have `min_width` cells."""
-    root, kept, width = runs.root, runs.size, runs.spare
     for word in range(len(mask)):
         for gate in range(mask.shape[1]):
             mask[word, gate] = 0
-    for run in range(runs.first[gates]):
-        width[run] = 0
-    for gate in range(gates):
-        members = range(runs.first[gate], runs.first[gate + 1])
-        for run in members:
-            start, stop = _bounds(runs.edges, run)
-            width[root[run]] += stop - start
-        for run in members:
-            if kept[root[run]] and width[root[run]] >= min_width:
-                start, stop = _bounds(runs.edges, run)
-                for word in range(start >> 5, ((stop - 1) >> 5) + 1):
-                    mask[np.uint64(word), np.uint64(gate)] |= _span(word, start, stop)
-        for run in members:
-            width[root[run]] = 0
+    root, width, kept, found = runs.root, runs.size, runs.spare, 0
+    for run in range(total):
+        kept[np.uint64(found)] = run
+        found += runs.size[root[run]] != 0
+    first = 0
+    while first < found:
+        gate, last = runs.gate[item(kept, first)], first
+        while last < found and runs.gate[item(kept, last)] == gate:
+            width[root[item(kept, last)]], last = 0, last + 1
+        for i in range(first, last):
+            start, stop = _bounds(runs.edges, item(kept, i))
+            width[root[item(kept, i)]] += stop - start
+        for i in range(first, last):
+            start, stop = _bounds(runs.edges, item(kept, i))
+            wide = -np.int64(width[root[item(kept, i)]] >= min_width)
+            for word in range(start >> 5, ((stop - 1) >> 5) + 1):
+                mask[np.uint64(word), gate] |= _span(word, start, stop) & wide
+        first = last

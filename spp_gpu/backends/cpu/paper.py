@@ -7,7 +7,7 @@ from ..tables import Floats, Geometry, Paper, Tiling, Words, paper
 from . import clock, closing, decode, fft, moments, noise, objects, spectra, threshold
 from .jit import entry
 from .layout import aligned, block_count
-from .simd import LANES, store
+from .simd import LANES, splat, store
 from .workspace import Rays, Workspace, deliver, plane_count
 
 
@@ -42,8 +42,9 @@ def refine(
     """Steps 2 to 4, in place."""
     closing.close(mask, gates, pulses, spp.radius, spare)
     clock.lap(ticks, clock.CLOSING)
-    objects.keep_largest(runs, objects.label(mask, gates, pulses, runs), spp.objects, spp.coverage)
-    objects.paint(runs, gates, spp.min_width, mask)
+    total = objects.label(mask, gates, pulses, runs)
+    objects.keep_largest(runs, total, spp.objects, spp.coverage)
+    objects.paint(runs, total, spp.min_width, mask)
     closing.keep_bins(mask, spp.passband)
     clock.lap(ticks, clock.OBJECTS)
 
@@ -53,15 +54,21 @@ def run(
     rays: Rays, geometry: Geometry, tiling: Tiling, plan: fft.Plan, spp: Paper, work: Workspace, own: Scratch
 ) -> None:
     gates, pulses, series, mask, ticks = geometry.gates, geometry.pulses, own.series, work.mask, rays.ticks
+    sources = rays.sources
     clock.start(ticks)
-    for ray in range(rays.count):
-        scale = decode.ray_scale(rays.sources, ray, gates, pulses)
+    for ray in range(rays.length):
+        scale = decode.ray_scale(sources, ray, gates, pulses)
         for block in range(len(own.cells)):
-            gate, cells = block * LANES, own.cells[block]
-            decode.fetch(rays.sources, ray, gate, gates, scale, geometry.window, series)
-            clock.lap(ticks, clock.DECODE)
-            fft.transform(series, plan.radices, plan.roots, work.spare)
-            clock.lap(ticks, clock.FFT)
+            gate, cells, energy = block * LANES, own.cells[block], splat(0)
+            ahead = (ray + 1, gate) if sources[0, 2] == decode.SAMPLE else (ray, gate + LANES)  # blocks may interleave
+            for channel in range(len(series)):
+                energy += decode.fetch(sources, channel, ray, gate, gates, scale, geometry.window, series, work.spare)
+                clock.lap(ticks, clock.DECODE)
+                fft.transform(
+                    series, channel, plan, work.spare, decode.in_ray(sources, channel, ahead[0], ahead[1], pulses)
+                )
+                clock.lap(ticks, clock.FFT)
+            decode.blank_missing(series, energy)
             spectra.products(series, plan.position, cells)
             clock.lap(ticks, clock.SPECTRA)
             store(work.sums, (block, moments.TOTAL), noise.add_tiles(cells, block, tiling, work.barred, work.tiles))

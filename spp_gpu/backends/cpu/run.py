@@ -22,7 +22,8 @@ from . import decode, fft, workspace
 from .clock import Ticks
 
 _UNTIMED = np.zeros(0, np.int64)
-CELLS_AT_ONCE = 1 << 18  # small enough that decoded samples are still in the cache when they are used
+CELLS_IN_PLACE = 1 << 22  # in one call of a kernel: enough to hide the call
+CELLS_CONVERTED = 1 << 19  # few enough that converted samples are still in the cache when they are used
 
 
 def run(job: Job, ticks: Ticks = _UNTIMED) -> Output:
@@ -37,7 +38,9 @@ def run(job: Job, ticks: Ticks = _UNTIMED) -> Output:
     output, channels, given = Output.empty(job), job.channels, job.given_noise
     masks = np.empty((rays * job.want_mask, gates, tables.word_count(pulses)), np.uint32)
     threads = min(job.threads or numba.get_num_threads(), rays)
-    step = max(min(CELLS_AT_ONCE // (gates * pulses), rays // threads), 1)
+    in_place = all(type(channel) is np.ndarray and channel.dtype == np.complex64 for channel in channels)
+    turns = 1 if threads == 1 else 8 * threads  # so that the threads end together
+    step = max(min((CELLS_IN_PLACE if in_place else CELLS_CONVERTED) // (gates * pulses), rays // turns), 1)
     starts, lock = list(range(0, rays, step))[::-1], threading.Lock()
 
     def take_turns() -> None:

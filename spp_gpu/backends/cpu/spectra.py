@@ -30,24 +30,27 @@ def products(series: Floats, position: Ints, cells: Floats) -> None:
 
 
 @inline
-def _tapered(series: Floats, channel: int, at: tuple[int, int, int], own: Vec, beside: Vec) -> tuple[Vec, Vec]:
-    (ar, ai), (br, bi), (cr, ci) = (
-        sample(series, channel, at[0]),
-        sample(series, channel, at[1]),
-        sample(series, channel, at[2]),
-    )
+def taps(taper: Lanes, bins: int) -> tuple[Vec, Vec]:
+    """What gives a series that was transformed with no window or scale a Hann window, in the lanes of `taper`."""
+    return where(taper, HANN / bins, 1 / bins), where(taper, -HANN / 2 / bins, 0)
+
+
+@inline
+def amplitude(series: Floats, channel: int, position: Ints, k: int, taps: tuple[Vec, Vec]) -> tuple[Vec, Vec]:
+    bins, (own, beside) = len(position), taps
+    ar, ai = sample(series, channel, item(position, around(k - 1, bins)))
+    br, bi = sample(series, channel, item(position, k))
+    cr, ci = sample(series, channel, item(position, around(k + 1, bins)))
     return own * br + beside * (ar + cr), own * bi + beside * (ai + ci)
 
 
 @stage
-def tapered_products(series: Floats, position: Ints, taper: Lanes, cells: Floats) -> None:
-    """Products of a series transformed with no window or scale, as if lanes in `taper` had had a Hann window."""
-    bins = len(position)
-    own, beside = where(taper, HANN / bins, 1 / bins), where(taper, -HANN / 2 / bins, 0)
-    for k in range(bins):
-        at = item(position, around(k - 1, bins)), item(position, k), item(position, around(k + 1, bins))
-        (hr, hi), (vr, vi) = _tapered(series, 0, at, own, beside), _tapered(series, 1, at, own, beside)
+def tapered_products(series: Floats, position: Ints, taper: Lanes, first: int, stop: int, cells: Floats) -> None:
+    """The bins from `first` up to `stop`."""
+    window = taps(taper, len(position))
+    for k in range(first, stop):
+        (hr, hi), (vr, vi) = amplitude(series, 0, position, k, window), amplitude(series, 1, position, k, window)
         _put_products(cells, k, hr, hi, vr, vi)
         if len(series) > 2:
-            real, imag = _tapered(series, 2, at, own, beside)
+            real, imag = amplitude(series, 2, position, k, window)
             store(cells, (VH, k), real * real + imag * imag)

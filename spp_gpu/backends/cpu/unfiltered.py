@@ -16,7 +16,6 @@ from .workspace import Rays, Workspace, deliver, plane_count
 class Scratch(NamedTuple):
     series: Floats
     cells: Floats  # one block's
-    flat: Floats  # (pulse,) ones
 
 
 def constants(job: Job) -> Words:
@@ -26,9 +25,7 @@ def constants(job: Job) -> Words:
 
 def allocate(geometry: Geometry, every_bin: Words, channels: int) -> Scratch:
     pulses = geometry.pulses
-    return Scratch(
-        aligned(channels, 2 * pulses, LANES), aligned(plane_count(channels), pulses, LANES), np.ones(pulses, np.float32)
-    )
+    return Scratch(aligned(channels, 2 * pulses, LANES), aligned(plane_count(channels), pulses, LANES))
 
 
 @entry
@@ -39,14 +36,16 @@ def run(
     for word in range(len(every_bin)):
         for gate in range(gates):
             work.mask[word, gate] = every_bin[word]
-    for ray in range(rays.count):
+    for ray in range(rays.length):
         scale = decode.ray_scale(rays.sources, ray, gates, pulses)
         for block in range(len(work.sums)):
-            decode.fetch(rays.sources, ray, block * LANES, gates, scale, own.flat, own.series)
+            decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, work.flat, own.series, work.spare)
             moments.covariances(own.series, work.sums[block])
             store(work.sums, (block, moments.TOTAL), load(work.sums, (block, HH)))
-            decode.fetch(rays.sources, ray, block * LANES, gates, scale, geometry.window, own.series)
-            fft.transform(own.series, plan.radices, plan.roots, work.spare)
+            decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, geometry.window, own.series, work.spare)
+            for channel in range(len(own.series)):
+                ahead = decode.in_ray(rays.sources, channel, ray + 1, block * LANES, pulses)
+                fft.transform(own.series, channel, plan, work.spare, ahead)
             spectra.products(own.series, plan.position, own.cells)
             noise.add_tiles(own.cells, block, tiling, work.barred, work.tiles)
         floor = noise.uncorrelated(noise.estimate(work.tiles, pulses, tiling, scale, rays.noise[rays.first + ray]))

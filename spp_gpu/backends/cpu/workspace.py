@@ -21,7 +21,7 @@ class Rays(NamedTuple):
 
     sources: Sources
     first: int  # the row of the results that the first ray has
-    count: int
+    length: int
     fields: Floats  # (field, ray, gate)
     noise: NDArray[np.float64]  # (ray, 2) given, or NaN to be filled in
     masks: Words  # (ray, gate, word), or empty if they are not wanted
@@ -31,10 +31,11 @@ class Rays(NamedTuple):
 class Workspace(NamedTuple):
     """What every filter needs."""
 
-    spare: Floats  # a series for the FFT's own use
+    spare: Floats  # a series of two channels, for any stage's own use
     tiles: Floats
     barred: Floats  # (tile, lane) zeros, unless tiles are to be left out
     ones: Floats  # (bin, lane)
+    flat: Floats  # (pulse,) ones
     sums: Floats  # (block, row, lane)
     mask: Words
     out: Floats  # (field, gate)
@@ -45,10 +46,11 @@ def allocate(geometry: Geometry, tiling: Tiling, channels: int) -> Workspace:
     ones = aligned(pulses, LANES)
     ones[:] = 1
     return Workspace(
-        spare=aligned(1, 2 * pulses + 4, LANES),
+        spare=aligned(2, pulses + 2, LANES),
         tiles=noise.scratch(plane_count(channels), gates, pulses, tiling),
         barred=aligned(pulses // tiling.bins, LANES),
         ones=ones,
+        flat=np.ones(pulses, np.float32),
         sums=aligned(blocks, SUM_ROWS, LANES),
         mask=new_mask(geometry),
         out=aligned(len(FIELDS), blocks * LANES),

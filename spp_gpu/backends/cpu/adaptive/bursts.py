@@ -58,13 +58,12 @@ def _find(series: Floats, cos: Vec, sin: Vec, mean_power: Vec, scratch: Floats) 
         cut, total, found = LEVEL_CUT * level, splat(0), splat(0)
         for pulse in range(pulses - 1):
             step = load(scratch, (STEP, pulse))
-            total, found = where(step <= cut, total + step, total), where(step <= cut, found + 1, found)
+            total, found = total + where(step <= cut, step, 0), found + where(step <= cut, 1, 0)
         level = total / found
-    inverse, hits = ratio(1, level + 1e-10 * mean_power), splat(0)
+    inverse, hits, before = ratio(1, level + 1e-10 * mean_power), splat(0), load(scratch, (STEP, 0))
     for pulse in range(pulses):
-        jump = (
-            smaller(load(scratch, (STEP, max(pulse - 1, 0))), load(scratch, (STEP, min(pulse, pulses - 2)))) * inverse
-        )
+        after = load(scratch, (STEP, min(pulse, pulses - 2)))
+        jump, before = smaller(before, after) * inverse, after
         hit = where(jump > (SUSPECT if count(jump > VOTE) >= QUORUM else ALONE), 1, 0)
         store(scratch, (HIT, pulse), hit)
         hits += hit

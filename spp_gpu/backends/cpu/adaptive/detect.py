@@ -17,7 +17,7 @@ from cpu_reference.adaptive.whiten import PEDESTAL_MARGIN
 
 from ...tables import Design, Floats, Ints, Words
 from ..jit import stage
-from ..layout import around, is_set, push
+from ..layout import around, bins_to_visit, is_set, push
 from ..simd import LANES, Lanes, Vec, first_lanes, lane_sum, larger, load, slide, smaller, splat, sqrt, store, where
 from .gates import CELLS, EXCESS, get, put
 
@@ -41,20 +41,18 @@ def cut_holes(
 
 @stage
 def _range_correlation(level: Floats) -> float:
-    bins, agreement, pairs = level.shape[1], splat(0), splat(0)
+    bins, alike, unlike = level.shape[1], splat(0), splat(0)
     for row in range(1, len(level) - 1):
-        for k in range(bins):
-            following = around(k + 1, bins)
-            own, after = load(level, (row, k)), load(level, (row, following))
-            beside, beside_after = (
-                slide(own, load(level, (row + 1, k)), 1),
-                slide(after, load(level, (row + 1, following)), 1),
-            )
+        own = load(level, (row, bins - 1))
+        beside = slide(own, load(level, (row + 1, bins - 1)), 1)
+        for following in range(bins):
+            after = load(level, (row, following))
+            beside_after = slide(after, load(level, (row + 1, following)), 1)
             quiet = larger(larger(own, after), larger(beside, beside_after)) < QUIET
             product = where(quiet, (after - own) * (beside_after - beside), 0)
-            sign = where(product > 0, 1, where(product < 0, -1, 0))
-            agreement, pairs = agreement + sign, pairs + sign * sign
-    return math.sin(math.pi / 2 * max(lane_sum(agreement), 0.0) / max(lane_sum(pairs), 1.0))
+            alike, unlike = alike + where(product > 0, 1, 0), unlike + where(product < 0, 1, 0)
+            own, beside = after, beside_after
+    return math.sin(math.pi / 2 * max(lane_sum(alike - unlike), 0.0) / max(lane_sum(alike + unlike), 1.0))
 
 
 @stage
@@ -100,9 +98,10 @@ def candidates(level: Floats, gates: int, design: Design, excess: Floats, weak: 
 @stage
 def measure_echo(level: Floats, mask: Words, gates: Floats, gate: int) -> None:
     excess = cells = splat(0)
-    for k in range(len(level)):
-        kept = is_set(mask, gate, k)
-        excess, cells = excess + where(kept, load(level, k) - 1, 0), cells + where(kept, 1, 0)
+    for word in range(len(mask)):
+        for k in range(*bins_to_visit(mask, gate, word, len(level))):
+            kept = is_set(mask, gate, k)
+            excess, cells = excess + where(kept, load(level, k) - 1, 0), cells + where(kept, 1, 0)
     put(gates, EXCESS, gate, excess)
     put(gates, CELLS, gate, cells)
 

@@ -23,6 +23,8 @@ from ..layout import CROSS_IMAG, CROSS_REAL, HH, VH, around
 from ..maths import magnitude, unit
 from ..noise import Noise
 from ..simd import LANES, Lanes, Vec, anywhere, count, item, lane_sum, larger, load, slide, smaller, splat, store, where
+from ..spectra import tapered_products
+from .gates import TAPER, get
 
 LAG_START = LANES - STRIPE_LAG
 
@@ -41,38 +43,39 @@ def count_lines(snr: Floats, block: int, lines: Ints) -> None:
 
 
 @stage
-def keep_stripes(snr: Floats, cells: Floats, gates: int, noise: Noise, resolved: bool, lines: Ints) -> None:
+def _is_foreign(snr: Floats, series: Floats, position: Ints, gates: Floats, noise: Noise, k: int, cell: Floats) -> bool:
+    """Whether the line in bin `k` lacks the polarimetry of weather. `cell` is scratch for one block's cells."""
+    last_r = last_i = last_line = pairs = likeness = splat(0)
+    lines = depolarised = 0
+    for block in range(len(series)):
+        tapered_products(series[block], position, get(gates, TAPER, block * LANES) > 0, k, k + 1, cell)
+        line = _is_line(snr, block + 1, k)
+        real, imag = unit(load(cell, (CROSS_REAL, k)), load(cell, (CROSS_IMAG, k)))
+        real, imag, marked = where(line, real, 0), where(line, imag, 0), where(line, 1, 0)
+        likeness += real * slide(last_r, real, LAG_START) + imag * slide(last_i, imag, LAG_START)
+        pairs += marked * slide(last_line, marked, LAG_START)
+        last_r, last_i, last_line, lines = real, imag, marked, lines + count(line)
+        if len(cell) > VH:
+            vh = load(cell, (VH, k)) - noise.vh / len(position)
+            depolarised += count(line & (vh > DEPOLARISED * load(cell, (HH, k))))
+    return lane_sum(likeness) < WEATHER_LIKENESS * lane_sum(pairs) or 2 * depolarised > lines
+
+
+@stage
+def keep_stripes(
+    snr: Floats, series: Floats, position: Ints, gates: Floats, gate_count: int, noise: Noise, resolved: bool,
+    cell: Floats, lines: Ints,
+) -> None:  # fmt: skip
     """Turn each bin's count of lines into 1 for a stripe, else 0."""
     for k in range(len(lines)):
-        stripe = False
-        if lines[k] >= max(STRIPE_SHARE * gates, STRIPE_GATES):
-            last_r = last_i = last_line = pairs = likeness = splat(0)
-            depolarised = 0
-            for block in range(len(cells)):
-                line = _is_line(snr, block + 1, k)
-                real, imag = unit(load(cells, (block, CROSS_REAL, k)), load(cells, (block, CROSS_IMAG, k)))
-                real, imag, marked = where(line, real, 0), where(line, imag, 0), where(line, 1, 0)
-                likeness += real * slide(last_r, real, LAG_START) + imag * slide(last_i, imag, LAG_START)
-                pairs += marked * slide(last_line, marked, LAG_START)
-                last_r, last_i, last_line = real, imag, marked
-                if cells.shape[1] > VH:
-                    depolarised += count(
-                        line
-                        & (
-                            load(cells, (block, VH, k)) - noise.vh / len(lines)
-                            > DEPOLARISED * load(cells, (block, HH, k))
-                        )
-                    )
-            stripe = resolved or lane_sum(likeness) < WEATHER_LIKENESS * lane_sum(pairs) or 2 * depolarised > lines[k]
-        lines[k] = stripe
+        long_enough = lines[k] >= max(STRIPE_SHARE * gate_count, STRIPE_GATES)
+        lines[k] = long_enough and (resolved or _is_foreign(snr, series, position, gates, noise, k, cell))
 
 
 @inline
 def _level(snr: Floats, row: int, k: int) -> Vec:
-    bins = snr.shape[1]
-    return (load(snr, (row, around(k - 1, bins))) + load(snr, (row, k)) + load(snr, (row, around(k + 1, bins)))) * (
-        1 / 3
-    )
+    below, above = around(k - 1, snr.shape[1]), around(k + 1, snr.shape[1])
+    return (load(snr, (row, below)) + load(snr, (row, k)) + load(snr, (row, above))) * (1 / 3)
 
 
 @inline
@@ -85,7 +88,11 @@ def points(snr: Floats, block: int, phasors: Floats, coherence: float, body: Flo
     """The gates with a point target. `body` (bin, lane) is then positive in its cells."""
     row, peak, towering = block + 1, splat(0), splat(0)
     for k in range(len(body)):
-        before, level, after = _level(snr, row - 1, k), _level(snr, row, k), _level(snr, row + 1, k)
+        level = _level(snr, row, k)
+        store(body, k, 0)
+        if not anywhere(level > POINT_BODY):
+            continue
+        before, after = _level(snr, row - 1, k), _level(snr, row + 1, k)
         first, second = _rank(slide(before, level, 12), splat(1), slide(before, level, 13))
         first, second = _rank(first, second, slide(before, level, 14))
         first, second = _rank(first, second, slide(level, after, 2))
@@ -108,9 +115,8 @@ def leakage(snr: Floats, stripes: Ints, point: Lanes, body: Floats, skirt: Float
     for k in range(bins):
         store(leak, k, 0)
     for k in range(bins):
-        line = point & (load(body, k) > 0)
-        if stripes[k] or anywhere(line):
-            source = load(snr, k) if stripes[k] else where(line, load(snr, k), 0)
+        if stripes[k] or (anywhere(point) and anywhere(point & (load(body, k) > 0))):
+            source = load(snr, k) if stripes[k] else where(point & (load(body, k) > 0), load(snr, k), 0)
             for step in range(1 - len(skirt), len(skirt)):
                 target = around(k + step, bins)
                 store(leak, target, larger(load(leak, target), source * item(skirt, abs(step))))

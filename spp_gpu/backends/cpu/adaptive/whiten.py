@@ -2,15 +2,22 @@
 
 import math
 
-from cpu_reference.adaptive.whiten import EMITTER_COHERENCE, PEDESTAL_SIGMAS, PHASE_NOISE_LIMIT, REPAIR_LIMIT
+from cpu_reference.adaptive.whiten import (
+    EMITTER_COHERENCE,
+    PEDESTAL_SIGMAS,
+    PHASE_NOISE_LIMIT,
+    REPAIR_LIMIT,
+    TAPER_ABOVE,
+)  # fmt: skip
 
-from ...tables import Floats
-from ..jit import stage
-from ..layout import CROSS_IMAG, CROSS_REAL, HH, VV
+from ...tables import Floats, Ints
+from ..jit import inline, stage
+from ..layout import sample
 from ..maths import INFINITY, ratio, unit
 from ..noise import Noise, uncorrelated
-from ..simd import LANES, Vec, anywhere, item, larger, load, smaller, splat, store, where
-from .gates import BAND, BRIDGED, CLUTTER, MARGIN, TAPER, get
+from ..simd import Lanes, Vec, anywhere, item, larger, load, smaller, splat, store, where
+from ..spectra import HANN, amplitude
+from .gates import BRIDGED, CLUTTER, get
 
 
 @stage
@@ -19,40 +26,55 @@ def with_emitter(noise: Noise, delay: float) -> Noise:
     return uncorrelated(noise) if delay or shared <= EMITTER_COHERENCE**2 * noise.h * noise.v else noise
 
 
+@inline
+def _against_noise(h: tuple[Vec, Vec], v: tuple[Vec, Vec], form: tuple[Vec, ...], emitter: bool) -> Vec:
+    (hr, hi), (vr, vi) = h, v
+    value = (hr * hr + hi * hi) * form[0] + (vr * vr + vi * vi) * form[1]
+    return larger(value - (hr * vr + hi * vi) * form[2] - (hr * vi - hi * vr) * form[3], 0) if emitter else value
+
+
 @stage
-def cell_snr(cells: Floats, noise: Noise, snr: Floats) -> Vec:
-    """Fill `snr` (bin, lane), and return each gate's highest."""
+def fill_snr(series: Floats, position: Ints, noise: Noise, plain: Floats, snr: Floats) -> Lanes:
+    """Fill `snr` (bin, lane), and return the gates that need the window. `plain` is scratch for the others."""
     per_h, per_v = 1 / noise.h if noise.h > 0 else 0.0, 1 / noise.v if noise.v > 0 else 0.0
     likeness = (noise.cross_real**2 + noise.cross_imag**2) * per_h * per_v
-    gain = len(snr) / (2 * max(1 - likeness, 1e-4))
-    of_h, of_v, shared = splat(gain * per_h), splat(gain * per_v), 2 * gain * per_h * per_v
-    of_real, of_imag = splat(shared * noise.cross_real), splat(shared * noise.cross_imag)
-    highest = splat(0)
-    for k in range(len(snr)):
-        value = load(cells, (HH, k)) * of_h + load(cells, (VV, k)) * of_v
-        value = larger(value - load(cells, (CROSS_REAL, k)) * of_real - load(cells, (CROSS_IMAG, k)) * of_imag, 0)
-        store(snr, k, value)
-        highest = larger(highest, value)
-    return highest
+    bins, highest = len(snr), splat(0)
+    gain = 1 / (2 * bins * max(1 - likeness, 1e-4))
+    shared = 2 * gain * per_h * per_v
+    form = splat(gain * per_h), splat(gain * per_v), splat(shared * noise.cross_real), splat(shared * noise.cross_imag)
+    hann, emitter = (splat(HANN), splat(-HANN / 2)), likeness > 0
+    for k in range(bins):
+        at = item(position, k)
+        store(plain, k, _against_noise(sample(series, 0, at), sample(series, 1, at), form, emitter))
+        h, v = amplitude(series, 0, position, k, hann), amplitude(series, 1, position, k, hann)
+        store(snr, k, _against_noise(h, v, form, emitter))
+        highest = larger(highest, load(snr, k))
+    taper = highest > TAPER_ABOVE
+    for k in range(bins if anywhere(~taper) else 0):
+        store(snr, k, where(taper, load(snr, k), load(plain, k)))
+    return taper
 
 
 @stage
-def bar_notched_tiles(usable: Floats, gates: Floats, gate: int, barred: Floats) -> None:
-    for lane in range(LANES):
-        band = int(gates[BAND, MARGIN + gate + lane])
-        for tile in range(len(barred)):
-            barred[tile, lane] = 0 if item(usable, (band, tile)) else INFINITY
+def bar_notched_tiles(usable: Floats, band: Vec, barred: Floats) -> None:
+    for tile in range(len(barred)):
+        store(barred, tile, 0)
+    for each in range(1, len(usable)):
+        for tile in range(len(barred) if anywhere(band == each) else 0):
+            if not item(usable, (each, tile)):
+                store(barred, tile, where(band == each, INFINITY, load(barred, tile)))
 
 
 @stage
-def look_up_gain(table: Floats, gates: Floats, gate: int, gain: Floats) -> None:
+def look_up_gain(table: Floats, band: Vec, taper: Lanes, gain: Floats) -> None:
     """Fill `gain` (bin, lane) with the share of white power that the projection left."""
     for k in range(len(gain)):
         store(gain, k, 1)
-    for lane in range(LANES):
-        band, taper = int(gates[BAND, MARGIN + gate + lane]), int(gates[TAPER, MARGIN + gate + lane])
-        for k in range(len(gain) if band else 0):
-            gain[k, lane] = item(table, (taper, band, k))
+    for window in range(2):
+        for each in range(1, table.shape[1]):
+            chosen = (band == each) & (taper if window else ~taper)
+            for k in range(len(gain) if anywhere(chosen) else 0):
+                store(gain, k, where(chosen, item(table, (window, each, k)), load(gain, k)))
 
 
 @stage

@@ -43,6 +43,7 @@ class Pipeline:
         self.design = design = tables.adaptive(job, method)
         self.bands, self.edges = len(design.edges) - 1, upload(design.edges)
         self.basis, self.basis_by_pulse = upload(design.basis), upload(design.basis.T)
+        self.probes_by_pulse, self.probe_edges = upload(design.probes.T), upload(design.probe_edges)
         self.falls = upload(design.clutter_fall), upload(design.steady_fall)
         self.gains, self.skirt = (upload(design.gain), self.bands), (upload(design.skirt), len(design.skirt) - 1)
 
@@ -83,9 +84,11 @@ class Pipeline:
 
     def ground(self) -> None:
         work, shape, count, bands = self.work, self.work.shape, self.work.shape.all_gates, (self.edges, self.bands)
-        _analyse.warps(count, shape, work.series, self.basis_by_pulse, len(self.design.basis), self.weights)
-        _describe.warps(count, shape, self.weights, *bands, self.design.core, *self.falls, work.gates)
+        design, results = self.design, (self.edges, work.gates, self.weights)
+        _analyse.warps(count, shape, work.series, self.probes_by_pulse, len(design.probes), False, *results)
+        _describe.warps(count, shape, self.weights, self.probe_edges, self.bands, design.core, *self.falls, work.gates)
         _find_firm.threads(count, shape, work.gates)
+        _analyse.warps(count, shape, work.series, self.basis_by_pulse, len(design.basis), True, *results)
         _project_out.warps(count, shape, self.weights, self.basis, *bands, work.gates, work.series)
 
     def lines(self) -> None:

@@ -6,11 +6,14 @@
 constexpr int CHANNELS = 3;
 
 // A warp for each gate and a lane for each order. `basis` is (pulse, order); samples are staged 32 at a time.
-KERNEL analyse(Shape s, const float2* series, const float* basis, int orders, float2* weights) {
+// With `up_to_knee`, only the orders that may be removed are made.
+KERNEL analyse(Shape s, const float2* series, const float* basis, int orders, bool up_to_knee, const int* edges,
+               const Gate* gates, float2* weights) {
     __shared__ float2 staged[WARPS][CHANNELS][WARP];
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
-    for (int order = lane(); order - lane() < orders; order += WARP) {
+    const int wanted = up_to_knee ? edges[int(gates[at.id].knee)] : orders;
+    for (int order = lane(); order - lane() < wanted; order += WARP) {
         float2 sums[CHANNELS] = {};
         for (int first = 0; first < s.pulses; first += WARP) {
             const int count = min(s.pulses - first, WARP);
@@ -31,7 +34,7 @@ KERNEL analyse(Shape s, const float2* series, const float* basis, int orders, fl
     }
 }
 
-// A warp for each gate and a lane for each band: the knee, and the polarimetry of the slow echo.
+// A warp for each gate and a lane for each band: the knee, and the polarimetry of the slow echo, from the probes.
 KERNEL describe(Shape s, const float2* weights, const int* edges, int bands, int core, const float* clutter_fall,
                 const float* steady_fall, Gate* gates) {
     __shared__ float energy[WARPS][WARP];

@@ -1,0 +1,71 @@
+"""The adaptive filter's tables, and the memory that one thread reuses from ray to ray."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...job import Job
+from ...tables import Design, Floats, Geometry, Ints, Words, adaptive
+from .. import closing, moments, objects
+from ..jit import inline
+from ..layout import aligned, block_count
+from ..simd import LANES, anywhere
+from ..workspace import new_mask, plane_count
+from . import bursts, projection
+from .gates import BAND, MARGIN, ROWS, get
+
+
+class Scratch(NamedTuple):
+    series: Floats  # (block, ...)
+    snr: Floats  # pictures; see `lines`
+    level: Floats
+    gain: Floats  # (1 + block, bin, lane); see `gain_row`
+    gates: Floats
+    holes: Words
+    seeds: Words
+    closing: Words
+    runs: objects.Runs
+    stripes: Ints  # (bin,)
+    synthesis: Floats  # the polynomials, transposed
+    # For one block at a time:
+    weights: Floats  # of hh and vv
+    cells: Floats
+    rows: Floats  # (row, bin, lane)
+    seen: Floats  # sums
+    bins: Ints  # (bin,)
+
+
+def constants(job: Job) -> Design:
+    method: Any = job.filter
+    design = adaptive(job, method)
+    return design._replace(basis=projection.by_parity(design.basis), probes=projection.by_parity(design.probes))
+
+
+def allocate(geometry: Geometry, design: Design, channels: int) -> Scratch:
+    gates, pulses, blocks = geometry.gates, geometry.pulses, block_count(geometry.gates)
+    gain = aligned(1 + blocks, pulses, LANES)
+    gain[0] = 1
+    return Scratch(
+        series=aligned(blocks, channels, 2 * pulses, LANES),
+        snr=aligned(blocks + 2, pulses, LANES),
+        level=aligned(blocks + 2, pulses, LANES),
+        gain=gain,
+        gates=aligned(ROWS, blocks * LANES + 2 * MARGIN),
+        holes=new_mask(geometry),
+        seeds=new_mask(geometry),
+        closing=closing.scratch(gates, pulses, 1),
+        runs=objects.scratch(gates, pulses),
+        stripes=np.zeros(pulses, np.int32),
+        synthesis=projection.transposed(design.basis),
+        weights=aligned(2, 2, 2 * design.basis.shape[1], LANES),
+        cells=aligned(plane_count(channels), pulses, LANES),
+        rows=aligned(bursts.ROWS, pulses, LANES),
+        seen=aligned(moments.SUM_ROWS, LANES),
+        bins=np.zeros(pulses, np.int32),
+    )
+
+
+@inline
+def gain_row(gates: Floats, block: int) -> int:
+    """Blocks without ground clutter share row 0, which holds ones."""
+    return block + 1 if anywhere(get(gates, BAND, block * LANES) > 0) else 0

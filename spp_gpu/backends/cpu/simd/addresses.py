@@ -1,0 +1,70 @@
+"""Complex samples from bare memory addresses, and hints to the cache."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from .kinds import FLOATS, I32, I64, LANES, STRIP, intrinsic, shuffle, strip, vec
+
+
+def _read(builder: Any, address: Any, kind: Any) -> Any:
+    return builder.load(builder.inttoptr(address, kind.as_pointer()), align=1)
+
+
+@intrinsic
+def peek(typing: Any, address: Any) -> Any:
+    """One float."""
+    return types.float32(types.int64), lambda context, builder, _, arguments: _read(builder, *arguments, ir.FloatType())
+
+
+@intrinsic
+def peek_row(typing: Any, address: Any) -> Any:
+    """The real and the imaginary parts of sixteen adjacent samples."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        halves = [_read(builder, builder.add(arguments[0], I64(offset)), FLOATS) for offset in (0, 4 * LANES)]
+        parts = [shuffle(builder, *halves, range(part, 2 * LANES, 2)) for part in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(vec, 2)(types.int64), emit
+
+
+@intrinsic
+def peek_columns(typing: Any, address: Any, stride: Any) -> Any:
+    """Two adjacent samples for each lane of a strip, `stride` bytes apart: real, imaginary, real, imaginary."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # Loads place groups of four floats for free; what is left are shuffles within each group, the cheap kind.
+        starts = [builder.add(arguments[0], builder.mul(arguments[1], I64(lane))) for lane in range(STRIP)]
+        rows = [_read(builder, start, ir.VectorType(ir.FloatType(), 4)) for start in starts]
+        while len(rows) > 4:
+            pairs = [(rows[i], rows[i + 4]) for i in range(len(rows)) if i % 8 < 4]
+            rows = [shuffle(builder, *pair, range(2 * pair[0].type.count)) for pair in pairs]
+
+        def mix(first: Any, second: Any, *picks: int) -> Any:
+            return shuffle(builder, first, second, [group + pick for group in range(0, STRIP, 4) for pick in picks])
+
+        columns = []
+        for i in (0, 2):
+            low, high = (mix(*pair, i, i + 1, STRIP + i, STRIP + i + 1) for pair in (rows[:2], rows[2:]))
+            columns += [mix(low, high, j, j + 2, STRIP + j, STRIP + j + 2) for j in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(strip, 4)(types.int64, types.int64), emit
+
+
+@intrinsic
+def prefetch(typing: Any, address: Any) -> Any:
+    """Start to bring an address into the second-level cache. Any address is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, I32, I32, I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, I32(0), I32(2), I32(1)])
+
+    return types.void(types.int64), emit
