@@ -94,7 +94,7 @@ def adopt(name: str, samples: Any) -> Any:
     return samples
 
 
-def to_numpy(samples: Any) -> NDArray[np.complexfloating[Any, Any]]:
+def to_numpy(samples: Any) -> NDArray[Any]:
     """A plain array in host memory. Masked samples become NaN."""
     if isinstance(samples, Packed):
         return samples.decode()

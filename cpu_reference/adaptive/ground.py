@@ -24,13 +24,13 @@ def find_knee(energy: Real, design: Design) -> tuple[Index, Mask, Real]:
     steep = (fall > design.clutter_fall).any(axis=-1)  # from this band on, narrower than twice the clutter
     past_steep = (steep * bands[1:]).max(axis=-1)
     own, here, beyond, floor, next_floor = (
-        np.stack([span_mean(energy, edges, band + start, band + stop) for band in bands], axis=-1)
+        np.stack([span_mean(energy, edges, band + start, band + stop) for band in range(len(edges))], axis=-1)
         for start, stop in ((0, 1), (0, 2), (2, 4), (0, LOOK_AHEAD), (1, 1 + LOOK_AHEAD))
     )
     level = here <= STILL_FALLING * (beyond + PRECISION * energy.sum(axis=-1, keepdims=True))
     gate, knee = np.arange(len(energy)), (level & (bands >= past_steep[:, None])).argmax(axis=-1)
     last = np.where(past_steep > 0, knee + (own > RAISED * next_floor)[gate, knee], 0)
-    return last, (fall[:, 0] > design.steady_fall).any(axis=-1), floor[gate, knee]
+    return last, np.any(fall[:, 0] > design.steady_fall, axis=-1), floor[gate, knee]
 
 
 def is_weather(core: Complex, peaked: Mask, floor: Real) -> Mask:

@@ -89,8 +89,8 @@ def run(
             while True:
                 room = limit()
                 while len(running) < room and (task := next(waiting, None)):
-                    running[future := client.submit(convert, *task, settings, threads, pure=False)] = task
-                    future.add_done_callback(ended.put)
+                    running[submitted := client.submit(convert, *task, settings, threads, pure=False)] = task
+                    submitted.add_done_callback(ended.put)
                 if not running:
                     return
                 try:

@@ -54,7 +54,7 @@ def process_archive(
     start, chosen, folder = time.perf_counter(), load(settings, flags), _folder(output)
     _check_resources(chosen, workers, scheduler, threads)
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
-    files = inputs.find(map(os.fspath, listed), folder)
+    files = inputs.find([os.fspath(source) for source in listed], folder)
     if not files or (len(files) == 1 and files[0].problem):
         raise InputError(FileResult(files[0].path, "").fail(files[0].problem).error if files else "there is no input")
     with open_journal(folder) as journal:

@@ -27,7 +27,7 @@ def run(options: Namespace) -> bool:
 
 def _describe(path: str, chosen: Settings) -> str:
     rows: list[list[Any]] = []
-    lines = []
+    lines: list[str] = []
     for part in inputs.parts_of(path, chosen):
         sweep, (rays, gates, pulses) = part.sweep, part.sweep.shape
         lines = lines or [f"{path}: {part.format}", *(f"  {name:<15} {value}" for name, value in _facts(sweep).items())]

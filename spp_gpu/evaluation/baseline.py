@@ -72,7 +72,7 @@ class ScipyFilter:
             padded = xp.pad(xp.pad(mask, ((0, 0), (pad, pad)), "wrap"), ((pad, pad), (0, 0)))
             mask = self.close(padded)[pad:-pad, pad:-pad]
         labels, count = self.label(mask)
-        root = xp.asarray(_joined_across_wrap(*(_on_host(labels[:, end]) for end in (0, -1)), int(count)))
+        root = xp.asarray(_joined_across_wrap(_on_host(labels[:, 0]), _on_host(labels[:, -1]), int(count)))
         area = xp.bincount(root, xp.bincount(labels.ravel(), minlength=len(root)))
         area[0] = 0
         order = xp.argsort(-area, kind="stable")[: spp.objects]

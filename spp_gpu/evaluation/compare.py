@@ -50,7 +50,7 @@ def compare(
     if not methods:
         raise InputError("there is no filter to compare")
     weather = None if truth is None else as_mask(truth, sweep.shape)
-    rows, labels = [], []
+    rows, labels = [], list[str]()
     for method in methods:
         result = process(sweep, method, backend, mask=weather is not None, progress=progress)
         figures = _without_truth(result) | ({} if weather is None else _against_truth(result, weather, truth))

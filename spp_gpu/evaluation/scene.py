@@ -127,7 +127,7 @@ class Scene:
         """A steady emitter of polarised noise; `inr` is a scalar or (ray, 1)."""
         self._add_emitter(10 ** (self._field(inr)[..., None] / 20))
 
-    def _add_emitter(self, amplitude: NDArray[np.float64]) -> None:
+    def _add_emitter(self, amplitude: NDArray[np.floating[Any]]) -> None:
         now, later = amplitude * self._random(2, *self.shape, self.radar.pulses)
         in_v = 0.8 * np.exp(-2j)
         self.iq += np.stack([now, in_v * later, in_v * now, later] if self.radar.alternating else [now, in_v * now])

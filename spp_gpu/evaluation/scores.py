@@ -41,7 +41,7 @@ def detection_rates(mask: Any, truth: Any) -> Rates:
     """The paper's Pd and Pfa of a mask (ray, gate, bin). Each is NaN if there is no cell of its kind."""
     mask = as_mask(mask)
     truth = as_mask(truth, mask.shape)
-    hits, kept, weather = (np.count_nonzero(cells) for cells in (mask & truth, mask, truth))
+    hits, kept, weather = (int(np.count_nonzero(cells)) for cells in (mask & truth, mask, truth))
     return Rates(share(hits, weather), share(kept - hits, truth.size - weather))
 
 

@@ -45,22 +45,23 @@ def tune(
         progress: Called with the number of rays just finished; each is visited twice.
 
     Returns:
-        The filter, and the curves it was read from: `weather` and `clutter` histograms along
-        `level`, `pd` and `pfa` along `radius`, and `coverage` along `objects`.
+        The filter, and the curves it was read from: `weather` and `clutter` (with noise) histograms
+        along `level`, `pd` and `pfa` along `radius`, and `coverage` along `objects`.
     """
     spp, weather, progress = resolve(start, sweep), as_mask(truth, sweep.shape), progress or (lambda rays: None)
     if not isinstance(spp, SPP):
         raise InputError(f"only the paper's filter can be tuned, not {spp.name!r}")
     if not weather.any():
         raise InputError("the truth holds no weather to tune on")
-    levels, clutter, widths = np.empty(sweep.shape, np.float32), np.empty(sweep.shape, bool), []
+    levels, clutter = np.empty(sweep.shape, np.float32), np.empty(sweep.shape, bool)
+    widths: list[float] = []
     for ray in range(sweep.shape[0]):
         levels[ray], clutter[ray], own_widths = _survey(Job(sweep[ray], spp), spp, weather[ray])
         widths.extend(own_widths)
         progress(1)
     passband = threshold.outside_notch(sweep.shape[2], spp.notch)
     if not (clutter & passband).any():
-        raise InputError("these rays hold no clutter outside the weather and the notch, so there is nothing to tune")
+        raise InputError("the truth leaves no cell of clutter or noise, so there is nothing to tune")
     limit, curves = _threshold(spp, levels[weather & passband], levels[clutter & passband])
     passed = (levels < limit if spp.needs_cross_polar else levels > limit) & passband
 
@@ -71,7 +72,11 @@ def tune(
     pd, pfa = np.transpose([detection_rates(cells, weather) for cells in closed])
     best = int(np.argmax(pd - pfa))
     coverage = _coverage(closed[best][weather.any(axis=(1, 2))])
-    widest = int(np.quantile(widths or [0], LINE_SHARE, method="higher")) if clutter_bins is None else clutter_bins
+    widest = (
+        int(np.quantile(np.array(widths or [0.0]), LINE_SHARE, method="higher"))
+        if clutter_bins is None
+        else clutter_bins
+    )
     curves.update({"pd": ("radius", pd), "pfa": ("radius", pfa), "coverage": ("objects", coverage)})
     tuned = replace(
         spp,
@@ -86,7 +91,7 @@ def tune(
 
 
 def _survey(job: Job, spp: SPP, weather: Mask) -> tuple[Any, Mask, NDArray[np.intp]]:
-    """One ray's sρhv or sLDR, its clutter cells, and the width of the strongest clutter line in each gate."""
+    """One ray's sρhv or sLDR, its cells of clutter or noise, and the width of the strongest clutter line in each gate."""
     samples = spectra.blank_missing(np.concatenate([to_numpy(channel) for channel in job.channels]))
     weights = spectra.window(spp.window, samples.shape[-1])
     picture = spectra.spectra(samples, weights)
@@ -94,14 +99,15 @@ def _survey(job: Job, spp: SPP, weather: Mask) -> tuple[Any, Mask, NDArray[np.in
         levels = threshold.spectral_ldr(picture, spp.sigma)
     else:
         levels = threshold.spectral_rhohv(picture, spp.sigma, job.delay)
-    strength = power(picture[0]) * ~closing.dilate(weather, TRUTH_MARGIN)
+    other = ~closing.dilate(weather, TRUTH_MARGIN)
+    strength = power(picture[0]) * other
     clutter = strength > CLUTTER_SNR * noise.estimate(picture, weights).h / len(weights)
     # Turned so that the peak is in the middle, the line is the run of cells around it.
     middle = len(weights) // 2
     turn = (strength.argmax(axis=1)[:, None] + np.arange(len(weights)) - middle) % len(weights)
     line = np.take_along_axis(clutter & (strength > LINE_DEPTH * strength.max(axis=1, keepdims=True)), turn, axis=1)
     widths = line[:, middle:].cumprod(axis=1).sum(axis=1) + line[:, :middle][:, ::-1].cumprod(axis=1).sum(axis=1)
-    return levels, clutter, widths[line[:, middle]]
+    return levels, other, widths[line[:, middle]]
 
 
 def _threshold(spp: SPP, weather: Any, clutter: Any) -> tuple[float, xr.Dataset]:

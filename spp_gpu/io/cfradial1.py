@@ -51,11 +51,9 @@ def write(file: Any, volume: Volume) -> None:
     put(file, "sweep_start_ray_index", ("sweep",), starts, "i4")
     put(file, "sweep_end_ray_index", ("sweep",), starts + counts - 1, "i4")
     put(file, "sweep_mode", ("sweep",), [sweep.mode for sweep in sweeps], "S1")
-    for name, values in (
-        ("prt_mode", ["fixed"] * len(sweeps)),
-        ("polarization_mode", [s.polarization for s in sweeps]),
-    ):
-        put(file, name, ("sweep",), values, "S1", meta_group="instrument_parameters")
+    modes = {"prt_mode": ["fixed"] * len(sweeps), "polarization_mode": [sweep.polarization for sweep in sweeps]}
+    for name, texts in modes.items():
+        put(file, name, ("sweep",), texts, "S1", meta_group="instrument_parameters")
     if bins := max(0 if sweep.velocity is None else len(sweep.velocity) for sweep in sweeps):
         file.createDimension("doppler", bins)
         velocities = [

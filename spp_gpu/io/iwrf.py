@@ -157,7 +157,7 @@ def parse(source: Source, options_for: OptionsFor) -> Iterator[Pulse]:
     start = source.peek(8)
     if recognises(start) and (length := _FRAME[_order(start, 0)].unpack(start)[1]) > MAX_PACKET:
         raise InputError(f"its first packet claims {length:,} bytes, past the limit of {MAX_PACKET:,}")
-    chosen, others = options_for("").radar_id, set()
+    chosen, others = options_for("").radar_id, set[int]()
     radars: dict[int, _Metadata] = {}
     known: Any = None
     sweeps, ended, in_sweep = 0, False, False

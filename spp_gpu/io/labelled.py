@@ -138,12 +138,12 @@ def _in_rays(
     if rays > MAX_RAYS or dwell > pulses:
         raise InputError(f"it has {rays:,} rays (the limit is {MAX_RAYS:,}) of {pulses} pulses ({dwell} are needed)")
     for name in ("prt", "wavelength", "vv_delay"):
-        if np.size(values := arguments.get(name)) > 1:
+        if np.size(values := arguments.get(name, 0)) > 1:
             if np.ptp(values) > 0.005 * np.abs(values).max():
                 raise InputError(f"{name} varies from ray to ray: staggered or batch PRT is not supported")
             arguments[name] = np.ravel(values)[0]
     for name in PER_RAY:
-        if np.ndim(arguments.get(name)) and np.shape(arguments[name]) != (rays,):
+        if np.ndim(arguments.get(name, 0)) and np.shape(arguments[name]) != (rays,):
             raise InputError(f"{name} needs {rays} values, one per ray, but has the shape {np.shape(arguments[name])}")
     step, dwells = max(PIECE_BYTES // (8 * len(blocks) * gates * pulses), 1), pulses // dwell
     for first in range(0, rays, step):
@@ -155,7 +155,9 @@ def _in_rays(
             .reshape(-1, gates, dwell)
             for name, block in blocks.items()
         }
-        per_ray = {name: np.repeat(arguments[name][rows], dwells) for name in PER_RAY if np.ndim(arguments.get(name))}
+        per_ray = {
+            name: np.repeat(arguments[name][rows], dwells) for name in PER_RAY if np.ndim(arguments.get(name, 0))
+        }
         yield Piece(first == 0, radar, {**arguments, **per_ray, **samples})
 
 

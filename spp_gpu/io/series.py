@@ -29,7 +29,8 @@ def _form(ray: Ray) -> Any:
 def _series(rays: list[Ray]) -> dict[str, Any]:
     setup, dwell = rays[0][0].setup, len(rays[0])
     if isinstance(_form(rays[0]), int):
-        values, scale, offset = _decode_each(rays[0])[None], None, None
+        values: Any = _decode_each(rays[0])[None]
+        scale = offset = None
     else:
         pulses = [pulse for ray in rays for pulse in ray]
         values, scale, offset = (array.reshape(len(rays), dwell, *array.shape[1:]) for array in _stack(pulses))
@@ -77,6 +78,7 @@ def _decode_each(ray: Ray) -> NDArray[np.complex64]:
     decoded = np.full((len(ray), max(p.setup.channels for p in ray), max(map(gate_count, ray))), np.nan, np.complex64)
     for row, pulse in zip(decoded, ray, strict=True):
         values, scale, offset = _stack([pulse])
-        samples = _samples(values, *(np.broadcast_to(each, values.shape[:2]) for each in (scale, offset)), pulse.setup)
+        scale, offset = (np.broadcast_to(each, values.shape[:2]) for each in (scale, offset))
+        samples = _samples(values, scale, offset, pulse.setup)
         row[: values.shape[1], : values.shape[2]] = (samples.decode() if isinstance(samples, Packed) else samples)[0].T
     return decoded

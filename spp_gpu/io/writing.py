@@ -36,7 +36,7 @@ def write_parts(parts: Iterable[tuple[bool, xr.Dataset]], path: str | os.PathLik
     """Each part comes with whether it begins a sweep, or continues the last."""
     check_name("format", format, _WRITERS)
     # The spool lies beside the output, where there must be room for as much anyway.
-    with replacing(path) as partial, tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY, dir=partial.parent) as spool:
+    with replacing(path) as partial, tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY, dir=str(partial.parent)) as spool:
         partial.touch()  # fail before the work, if the folder cannot be written
         volume = Volume(spool)
         for begins_sweep, result in parts:

@@ -13,8 +13,8 @@ from .figure import grid
 def curves(tuned: SPP, measured: xr.Dataset, title: str) -> Figure:
     figure, (levels, radii, objects) = grid(3, 3, (3.9, 3.2), title)
     limit = tuned.ldr_threshold if tuned.needs_cross_polar else tuned.rho_threshold
-    for name in ("weather", "clutter"):
-        levels.fill_between(measured["level"], measured[name], step="mid", alpha=0.6, label=name)
+    for name, label in (("weather", "weather"), ("clutter", "clutter and noise")):
+        levels.fill_between(measured["level"], measured[name], step="mid", alpha=0.6, label=label)
     levels.set(title=f"Threshold {limit:g}", xlabel=measured["level"].long_name, ylabel="Share of cells")
     for name, values in (("Pd", measured["pd"]), ("Pfa", measured["pfa"]), ("Pd − Pfa", measured.pd - measured.pfa)):
         radii.plot(measured["radius"], values, "o-", label=name)

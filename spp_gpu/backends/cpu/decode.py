@@ -1,6 +1,7 @@
 """From the caller's memory, in any order, to blocks of gates at a safe scale."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ from .simd import (
 
 Sources = NDArray[np.int64]  # (channel, 4): address, then the bytes between rays, gates and pulses
 SAMPLE = 8  # bytes
-PROBES, ROWS_AHEAD = 32, 12
+PROBES = 32
 LARGEST_POWER = 1e30  # of a gate, at the ray's scale; more would overflow in later stages
 
 
@@ -66,8 +67,8 @@ def _across_gates(address: int, pulse_step: int, scale: float, weights: Floats, 
     real_power = imag_power = splat(0)
     for pulse in range(len(weights)):
         row = address + pulse * pulse_step
-        for line in range(3):  # the hardware does not foresee so long a stride
-            prefetch(row + ROWS_AHEAD * pulse_step + line * CACHE_LINE)
+        prefetch(row + 3 * CACHE_LINE)  # for the next block: the hardware cannot follow this many rows at once
+        prefetch(row + 4 * CACHE_LINE)
         real, imag = peek_row(row)
         weight = np.float32(scale) * item(weights, pulse)
         real, imag = real * weight, imag * weight
@@ -119,7 +120,8 @@ def fetch(
             at = address + lane * gate_step + pulse * pulse_step
             row, column = 2 * pulse + lane // 8, 2 * (lane % 8)
             series[channel, row, column], series[channel, row, column + 1] = peek(at), peek(at + 4)
-    return _across_gates(np.int64(series[channel].ctypes.data), LANES * SAMPLE, scale, weights, series, channel)
+    rows: Any = np.int64(series[channel].ctypes.data)
+    return _across_gates(rows, LANES * SAMPLE, scale, weights, series, channel)
 
 
 @inline

@@ -12,19 +12,20 @@ import numba
 import cpu_reference
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_njit: Any = numba.njit  # its annotations lack most options
 
 # Kernels never allocate, so they need no reference counts, which would cost more than some stages.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def stage(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a small function into its callers."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
 def entry(function: Function) -> Function:
@@ -32,9 +33,9 @@ def entry(function: Function) -> Function:
     # Numba only notices changes to the kernel's own file, so the name carries a digest of the rest.
     function.__qualname__ += "_" + _SOURCE_DIGEST
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, _njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, _njit(**_OPTIONS)(function))
 
 
 def _digest() -> str:

@@ -1,15 +1,17 @@
 """Steps 3 and 4 on a ray's bit mask, by union-find over runs of cells along Doppler."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from ..tables import WORD, Words
 from .jit import inline, stage
 from .simd import item
 
 Unsigned = Words  # unsigned indices spare Numba's test for negative ones
+_signed: Any = np.int64
+_trailing_zeros: Any = numbers.trailing_zeros
 
 
 class Runs(NamedTuple):
@@ -44,7 +46,7 @@ def _unite(root: Unsigned, one: int, other: int) -> None:
 
 @inline
 def _bounds(edges: Unsigned, run: int) -> tuple[int, int]:
-    return np.int64(edges[np.uint64(2 * run)]), np.int64(edges[np.uint64(2 * run + 1)])  # type: ignore[return-value]
+    return _signed(edges[np.uint64(2 * run)]), _signed(edges[np.uint64(2 * run + 1)])
 
 
 @stage
@@ -55,11 +57,11 @@ def label(mask: Words, gates: int, bins: int, runs: Runs) -> int:
     for gate in range(gates):
         begin, carry = found // 2, 0
         for word in range(len(mask)):
-            bits = np.int64(item(mask, (word, gate)))
+            bits = _signed(item(mask, (word, gate)))
             changes = (bits ^ (bits << 1 | carry)) & 0xFFFFFFFF
             carry = bits >> 31
             while changes:
-                edges[np.uint64(found)] = word * WORD + trailing_zeros(changes)
+                edges[np.uint64(found)] = word * WORD + _trailing_zeros(changes)
                 found, changes = found + 1, changes & (changes - 1)
         if carry:
             edges[found], found = bins, found + 1
@@ -96,7 +98,7 @@ def _weight_from(areas: Unsigned, least: int, by_area: bool) -> int:
     total, bound, one = np.uint32(0), np.uint32(least), np.uint32(1)
     for i in range(len(areas)):
         total = np.uint32(total + ((areas[i] if by_area else one) if areas[i] >= bound else np.uint32(0)))
-    return np.int64(total)  # type: ignore[return-value]
+    return _signed(total)
 
 
 @stage
@@ -160,7 +162,7 @@ def paint(runs: Runs, total: int, min_width: int, mask: Words) -> None:
             width[root[item(kept, i)]] += stop - start
         for i in range(first, last):
             start, stop = _bounds(runs.edges, item(kept, i))
-            wide = -np.int64(width[root[item(kept, i)]] >= min_width)
+            wide = -_signed(width[root[item(kept, i)]] >= min_width)
             for word in range(start >> 5, ((stop - 1) >> 5) + 1):
                 mask[np.uint64(word), gate] |= _span(word, start, stop) & wide
         first = last

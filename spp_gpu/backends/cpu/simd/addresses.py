@@ -18,7 +18,9 @@ def _read(builder: Any, address: Any, kind: Any) -> Any:
 @intrinsic
 def peek(typing: Any, address: Any) -> Any:
     """One float."""
-    return types.float32(types.int64), lambda context, builder, _, arguments: _read(builder, *arguments, ir.FloatType())
+    return types.float32(types.int64), lambda context, builder, _, arguments: _read(
+        builder, arguments[0], ir.FloatType()
+    )
 
 
 @intrinsic
@@ -26,8 +28,8 @@ def peek_row(typing: Any, address: Any) -> Any:
     """The real and the imaginary parts of sixteen adjacent samples."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        halves = [_read(builder, builder.add(arguments[0], I64(offset)), FLOATS) for offset in (0, 4 * LANES)]
-        parts = [shuffle(builder, *halves, range(part, 2 * LANES, 2)) for part in (0, 1)]
+        low, high = (_read(builder, builder.add(arguments[0], I64(offset)), FLOATS) for offset in (0, 4 * LANES))
+        parts = [shuffle(builder, low, high, range(part, 2 * LANES, 2)) for part in (0, 1)]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(vec, 2)(types.int64), emit

@@ -10,7 +10,8 @@ from numba import config, extending, types
 from numba.core.codegen import get_host_cpu_features
 
 LANES = 16
-STRIP = LANES if "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES) else 8
+_CHOSEN = config.CPU_FEATURES  # type: ignore[attr-defined]
+STRIP = LANES if "+avx512f" in (get_host_cpu_features() if _CHOSEN is None else _CHOSEN) else 8
 Vec: TypeAlias = Any
 Strip: TypeAlias = Any
 Lanes: TypeAlias = Any

@@ -115,7 +115,7 @@ def slide(typing: Any, first: Any, second: Any, start: Any) -> Any:
     if not isinstance(start, types.IntegerLiteral):
         return None
     picks = range(start.literal_value, start.literal_value + LANES)
-    return vec(first, second, start), lambda context, builder, _, arguments: shuffle(builder, *arguments[:2], picks)
+    return vec(first, second, start), lambda context, builder, _, given: shuffle(builder, given[0], given[1], picks)
 
 
 @intrinsic

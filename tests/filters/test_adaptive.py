@@ -1,0 +1,166 @@
+"""What the default filter promises, on simulated scenes from 16 to 1,024 pulses."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import spp_gpu as spp
+from spp_gpu.evaluation.scene import ABSENT, RADARS, Scene
+
+DWELLS = [("s", 16), ("s", 32), ("c", 43), ("s", 64), ("c", 128), ("x", 256), ("x", 512), ("c", 1024)]
+GATE = np.arange(240)
+NEAR, FAR = GATE < 110, GATE >= 130
+GROUND, STRIPE, POINT, BURST, SPOKE = 1, 2, 4, 8, 16
+
+
+@pytest.fixture(params=DWELLS, ids=lambda dwell: f"{dwell[0]}{dwell[1]}")
+def scene(request):
+    band, pulses = request.param
+    return Scene(replace(RADARS[band], pulses=pulses), max(768 // pulses, 3), len(GATE), seed=pulses)
+
+
+def where(gates, level):
+    return np.where(gates, level, ABSENT)
+
+
+def rain(scene, snr, velocity=0.4, width=0.08, **more):
+    """Velocity and width are shares of the Nyquist velocity."""
+    scene.add_rain(snr, velocity * scene.radar.nyquist, width * scene.radar.nyquist, **more)
+
+
+def filtered(scene, **changes):
+    return spp.process(scene.sweep().replace(**changes), backend="cpu")
+
+
+def reported(result, gates):
+    return result["DBZH"].notnull().values[..., gates].mean()
+
+
+def bias(result, scene, gates):
+    """dB by which the mean power is off."""
+    return 10 * np.log10(np.nanmean(10 ** ((result["DBZH"].values - scene.truth["DBZH"])[:, gates] / 10)))
+
+
+def flagged(result, flag, gates):
+    return (result["REMOVED"].values[..., gates] & flag > 0).mean()
+
+
+def short(scene):
+    """The limits of very short dwells are in docs/adaptive.md."""
+    return scene.radar.pulses < 40
+
+
+def test_noise_alone_is_not_reported(scene):
+    assert reported(filtered(scene), GATE) < 0.002
+
+
+def test_noise_is_found_when_rain_fills_the_ray(scene):
+    rain(scene, 25)
+    result = filtered(scene)
+    assert result["noise_h"].mean() == pytest.approx(1, abs=0.1)
+    assert reported(result, GATE) > 0.995 and abs(bias(result, scene, GATE)) < 0.3
+
+
+def test_rain_below_the_noise_is_kept(scene):
+    rain(scene, where(NEAR, -3 if short(scene) else -6))
+    result = filtered(scene)
+    assert reported(result, NEAR) > 0.8 and reported(result, FAR) < 0.005
+
+
+def test_small_showers_are_kept_without_smearing(scene):
+    wet = GATE % 40 < 4
+    rain(scene, where(wet, 20))
+    result = filtered(scene)
+    assert reported(result, wet) > 0.95 and reported(result, ~wet) < 0.02
+
+
+@pytest.mark.parametrize("velocity", [0, 0.3])
+def test_narrow_snow_along_the_whole_ray_is_kept(scene, velocity):
+    scene.add_rain(20, velocity * scene.radar.nyquist, 0.3, zdr=0.2, rhohv=0.995)
+    result = filtered(scene)
+    assert reported(result, GATE) > 0.95 and abs(bias(result, scene, GATE)) < 0.7
+
+
+def test_hail_and_debris_of_low_rhohv_are_kept(scene):
+    rain(scene, where(NEAR, 35), width=0.2, rhohv=0.5, ldr=-12)
+    result = filtered(scene)
+    assert reported(result, NEAR) > 0.99 and abs(bias(result, scene, NEAR)) < 0.5
+
+
+@pytest.mark.parametrize(
+    "kind", [{}, {"steady": 0.95}, {"phase_noise": 0.3}, {"oversampling": 2}], ids=lambda kind: str(*kind) or "plain"
+)
+def test_patchy_ground_clutter_goes_and_only_where_it_is(scene, kind):
+    scene = Scene(replace(scene.radar, oversampling=kind.get("oversampling", 1)), *scene.shape)
+    patches = NEAR & (GATE % 14 < 8)
+    level = where(patches, scene.rng.uniform(25, 60, scene.shape))
+    scene.add_ground(level, **{name: value for name, value in kind.items() if name != "oversampling"})
+    result = filtered(scene)
+    assert reported(result, NEAR) < (0.1 if short(scene) or "phase_noise" in kind else 0.05)
+    assert flagged(result, GROUND, patches) > 0.9 and flagged(result, GROUND, FAR) < 0.05
+
+
+@pytest.mark.parametrize("velocity", [0.1, 0.5])
+def test_rain_is_restored_under_clutter_50_db_stronger(scene, velocity):
+    rain(scene, 15, velocity, width=0.15)
+    scene.add_ground(where(NEAR, 65))
+    result = filtered(scene)
+    assert reported(result, NEAR) > 0.9
+    assert abs(bias(result, scene, NEAR)) < (4 if short(scene) else 2)
+    assert abs(bias(result, scene, FAR)) < 0.3
+
+
+def test_clutter_widened_by_a_fast_antenna_goes(scene):
+    rate = 1 / (scene.radar.pulses * scene.radar.prt)  # a beam width in each dwell
+    spread = np.sqrt(np.log(2)) / (2 * np.pi) * scene.radar.wavelength * rate
+    scene.add_ground(where(NEAR, 45), np.hypot(0.15, spread))
+    assert reported(filtered(scene, antenna_rate=rate), NEAR) < 0.1
+
+
+def test_stripes_go_also_inside_rain(scene):
+    rain(scene, where(NEAR, 15))
+    scene.add_stripe(25, -0.5 * scene.radar.nyquist)
+    result = filtered(scene)
+    assert reported(result, FAR) < 0.02 and flagged(result, STRIPE, FAR) > 0.9
+    assert short(scene) or (reported(result, NEAR) > 0.98 and abs(bias(result, scene, NEAR)) < 1)
+
+
+def test_point_targets_go_also_inside_rain(scene):
+    rain(scene, where(NEAR, 10))
+    hit = scene.add_points(40, 0.04)
+    result = filtered(scene)
+    assert (result["SNRH"].values[hit] > 20).mean() < 0.1
+    assert (result["REMOVED"].values[hit] & (POINT | GROUND) > 0).mean() > 0.9
+    assert reported(result, NEAR) > 0.95
+
+
+def test_bursts_go_also_inside_rain(scene):
+    rain(scene, where(NEAR, 10))
+    scene.add_bursts(35, 0.02)
+    result = filtered(scene)
+    assert reported(result, FAR) < 0.03 and flagged(result, BURST, GATE) > 0.1
+    assert reported(result, NEAR) > 0.95 and abs(bias(result, scene, NEAR)) < 1
+
+
+def test_a_spoke_goes_and_the_rain_in_it_stays(scene):
+    rain(scene, where(NEAR, 15))
+    scene.add_spoke(15)
+    result = filtered(scene)
+    assert reported(result, FAR) < 0.01 and flagged(result, SPOKE, GATE) == (not scene.radar.alternating)
+    assert reported(result, NEAR) > 0.9 and abs(bias(result, scene, NEAR)) < 1
+
+
+def test_several_kinds_together(scene):
+    rain(scene, where(NEAR, 20))
+    scene.add_ground(where(GATE % 50 < 20, 45), phase_noise=0.1)
+    scene.add_stripe(15, -0.5 * scene.radar.nyquist)
+    scene.add_points(35, 0.01)
+    scene.add_bursts(30, 0.01)
+    result = filtered(scene)
+    assert reported(result, NEAR) > 0.9 and reported(result, FAR) < 0.15
+    assert abs(np.nanmedian((result["DBZH"].values - scene.truth["DBZH"])[:, NEAR])) < 1.5
+
+
+def test_recorded_waves_are_mostly_not_weather(data):
+    assert spp.process(next(spp.read(data / "ipix_lake.npz")), backend="cpu")["DBZH"].notnull().mean() < 0.1

@@ -1,0 +1,45 @@
+"""Small sweeps whose content is known."""
+
+import numpy as np
+
+import spp_gpu as spp
+from spp_gpu.evaluation.agreement import mask_share, moment_shares
+
+NYQUIST = 25.0  # m/s, of `sweep_of`
+COMPILED_FILTERS = ("paper", "adaptive", "none")
+
+
+def white(rng, *shape):
+    """Complex noise of unit power."""
+    return (rng.standard_normal((*shape, 2)) @ [1, 1j] / np.sqrt(2)).astype(np.complex64)
+
+
+def sweep_of(channels, **changes):
+    rays, gates, _ = channels[0].shape
+    geometry = {"range": 1000.0 + 100 * np.arange(gates), "azimuth": np.arange(rays) * 1.0, "elevation": 0.5}
+    return spp.Sweep(*channels, **{"prt": 1e-3, "wavelength": 0.1, **geometry, **changes})
+
+
+def echoes(seed, rays, gates, pulses, channels=2, **changes):
+    """Noise, and patches of echo anywhere: across the Nyquist velocity, and always one in each end gate."""
+    rng = np.random.default_rng(seed)
+    spectra, bins = white(rng, channels, rays, gates, pulses), np.arange(pulses)
+    for ray in range(rays):
+        for gate, peak in ((0, pulses // 2), (gates - 1, rng.integers(pulses)), (rng.integers(gates), 1)):
+            distance = (bins - peak + pulses / 2) % pulses - pulses / 2
+            shape = np.exp(-((distance / (1 + pulses / 12)) ** 2)) * (abs(np.arange(gates) - gate) <= gates / 5)[:, None]
+            echo = rng.uniform(10, 100) * shape * white(rng, gates, pulses)
+            spectra[:, ray] += np.array([1, 0.8 * np.exp(0.7j), 0.06, 0.06])[:channels, None, None] * echo
+    samples = np.fft.ifft(spectra, norm="ortho").astype(np.complex64)
+    return sweep_of(samples, **{"vv_delay": 5e-4 * (channels == 4), **changes})
+
+
+def assert_alike(result, expected):
+    """Equal but for rounding, which may move a cell at a threshold and is magnified where power nears the noise."""
+    assert mask_share(result, expected) >= 0.999
+    assert min(moment_shares(result, expected).values()) >= 0.99
+
+
+def assert_same_fields(result, expected):
+    for name in expected.data_vars:
+        np.testing.assert_array_equal(result[name].values, expected[name].values, err_msg=name)
