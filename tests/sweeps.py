@@ -27,7 +27,9 @@ def echoes(seed, rays, gates, pulses, channels=2, **changes):
     for ray in range(rays):
         for gate, peak in ((0, pulses // 2), (gates - 1, rng.integers(pulses)), (rng.integers(gates), 1)):
             distance = (bins - peak + pulses / 2) % pulses - pulses / 2
-            shape = np.exp(-((distance / (1 + pulses / 12)) ** 2)) * (abs(np.arange(gates) - gate) <= gates / 5)[:, None]
+            shape = (
+                np.exp(-((distance / (1 + pulses / 12)) ** 2)) * (abs(np.arange(gates) - gate) <= gates / 5)[:, None]
+            )
             echo = rng.uniform(10, 100) * shape * white(rng, gates, pulses)
             spectra[:, ray] += np.array([1, 0.8 * np.exp(0.7j), 0.06, 0.06])[:channels, None, None] * echo
     samples = np.fft.ifft(spectra, norm="ortho").astype(np.complex64)

@@ -20,7 +20,8 @@ CHANCE_PEAK = 2e-3  # how often a flat spectrum may fall by chance from one span
 PRECISION = 1e-12  # of the energies in single precision, as a share of their sum
 STEADY_WIDTH, STEADY_FALL = 0.02, 300.0  # m/s; no weather is this narrow and this far above its floor
 POINT_WIDTH = 0.5  # m/s; point targets are no wider
-NARROWEST_WEATHER = 0.08  # m/s
+NARROWEST_WEATHER, USUAL_WEATHER = 0.08, 2.0  # m/s
+CLUTTER_DEPTH = 1e-9  # bands that hold less of the widest clutter can only fall by something else
 SKIRT_REACH = 32  # bins
 
 
@@ -37,6 +38,7 @@ class Design:
     skirt: Real  # (distance in bins,) bound on the leakage of a line under the Hann window
     point_coherence: float  # least lag-one correlation of a point target's spectrum
     lines_resolved: bool  # a line as narrow as the window is narrower than any weather
+    weather_resolved: bool  # usual weather is wider than a bin, so its width tells it from a point target
     box: int  # bins, odd, that detection averages
     seed_sigmas: float
     grow_sigmas: float
@@ -118,9 +120,8 @@ def design(pulses: int, nyquist: float, clutter_width: float, scan_width: float,
     core = max(2, min(np.sum(typical > typical[0] / 10), edges[-3]))
     orders = probe_orders(edges, core)
     probes, probe_edges = basis[orders], np.searchsorted(orders, edges)
-    widest, steady = (
-        falls(expected_energy(probes, w), probe_edges) for w in (2 * width, STEADY_WIDTH * bins_per_speed)
-    )
+    widest, steady = (expected_energy(probes, each) for each in (2 * width, STEADY_WIDTH * bins_per_speed))
+    reached = widest[probe_edges[:-1], None] > CLUTTER_DEPTH * widest.sum()
     distance = np.arange(min(SKIRT_REACH, pulses // 2) + 1)
     offset = np.maximum(distance - 0.75, 1.25)
     point_bins = np.sqrt(1 / 3 + 0.2 + (POINT_WIDTH * bins_per_speed) ** 2)  # window, scatter, target
@@ -130,12 +131,13 @@ def design(pulses: int, nyquist: float, clutter_width: float, scan_width: float,
         probes=probes,
         probe_edges=probe_edges,
         core=int(np.sum(orders < core)),
-        clutter_fall=np.maximum(widest, chance_falls(probe_edges)),
-        steady_fall=np.maximum(steady[0], STEADY_FALL),
+        clutter_fall=np.where(reached, np.maximum(falls(widest, probe_edges), chance_falls(probe_edges)), np.inf),
+        steady_fall=np.maximum(falls(steady, probe_edges)[0], STEADY_FALL),
         gain=np.stack([projection_gain(basis, edges, name) for name in ("rect", "hann")]),
         skirt=np.where(distance <= 1, 1.0, (np.pi * offset * (offset**2 - 1)) ** -2.0),
         point_coherence=float(np.exp(-2 * (np.pi * point_bins / pulses) ** 2)),
         lines_resolved=NARROWEST_WEATHER * bins_per_speed > 2,
+        weather_resolved=USUAL_WEATHER * bins_per_speed > 1,
         box=2 * min(max(round(pulses / 24), 1), 32) + 1,
         seed_sigmas=float(-ndtri(false_alarm)),
         grow_sigmas=float(-ndtri(false_alarm**0.5)),

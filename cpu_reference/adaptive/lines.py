@@ -26,7 +26,8 @@ def stripes(snr: Real, spectra: Complex, noise: Noise, design: Design) -> Mask:
     phase = unit(spectra[0].conj() * spectra[1]) * line
     pairs = (line & from_gate(line, STRIPE_LAG)).sum(axis=0)
     likeness = (phase * from_gate(phase, STRIPE_LAG).conj()).real.sum(axis=0)
-    foreign = (likeness < WEATHER_LIKENESS * pairs) | design.lines_resolved
+    # An emitter scrambles the phase of weather too.
+    foreign = ((likeness < WEATHER_LIKENESS * pairs) & (noise.cross == 0)) | design.lines_resolved
     if len(spectra) > 2:
         depolarised = power(spectra[2]) - noise.vh / snr.shape[1] > DEPOLARISED * power(spectra[0])
         foreign |= 2 * (line & depolarised).sum(axis=0) > count
@@ -38,6 +39,8 @@ def points(snr: Real, design: Design) -> Mask:
     level = smooth(snr, np.full(3, 1 / 3))
     # The second highest neighbour, as the highest may be another target.
     around = np.maximum(np.sort([from_gate(level, offset) for offset in POINT_OFFSETS], axis=0)[-2], 1)
+    if not design.weather_resolved:  # then an echo three gates long counts as a shower
+        around = np.maximum(around, np.minimum(from_gate(level, -1), from_gate(level, 1)))
     body = level > POINT_BODY * around
     echo = snr * (body & (level > POINT_CORE * (level * body).max(axis=1, keepdims=True)))
     narrow = np.abs(echo @ np.exp(1j * bin_phase(snr.shape[1]))) > design.point_coherence * echo.sum(axis=1)

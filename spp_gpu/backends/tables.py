@@ -73,6 +73,7 @@ class Design(NamedTuple):
     skirt: Floats
     point_coherence: float
     lines_resolved: bool
+    weather_resolved: bool
     box: int
     seed_sigmas: float
     grow_sigmas: float

@@ -17,7 +17,7 @@ OVERRIDES = (
 )
 VARIABLES = ("hh", "vv", "vh", "hv", "range", "time", "mode", "fixed_angle", *OVERRIDES)
 AXES = ("ray", "gate", "pulse")
-_LIMITS = {"latitude": (-90, 90), "longitude": (-360, 360)}
+_LIMITS: dict[str, tuple[float, float]] = {"latitude": (-90, 90), "longitude": (-360, 360)}
 _LIMITS |= dict.fromkeys(("wavelength", "prt", "beam_width"), (1e-9, 1000))
 
 

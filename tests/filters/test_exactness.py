@@ -13,7 +13,20 @@ from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
 from tests.filters.masks import hard_masks
 from tests.sweeps import assert_alike, echoes
 
-SIZES = [(1, 1), (2, 2), (3, 5), (17, 7), (16, 31), (33, 32), (15, 33), (40, 43), (35, 64), (18, 90), (5, 257), (3, 512)]
+SIZES = [
+    (1, 1),
+    (2, 2),
+    (3, 5),
+    (17, 7),
+    (16, 31),
+    (33, 32),
+    (15, 33),
+    (40, 43),
+    (35, 64),
+    (18, 90),
+    (5, 257),
+    (3, 512),
+]
 STEP_ONE_ONLY = {"radius": 0, "objects": 10**9, "min_width": 0}
 
 
@@ -84,7 +97,9 @@ def test_moments_agree_given_the_same_mask(backend, name, gates, pulses, channel
     # Where the power left after the noise is a sliver of it, no precision is enough.
     solid = same_mask & (expected["SNRH"].values > -10)
     assert solid.any()
-    np.testing.assert_array_equal(result["DBZH"].isnull().values[same_mask], expected["DBZH"].isnull().values[same_mask])
+    np.testing.assert_array_equal(
+        result["DBZH"].isnull().values[same_mask], expected["DBZH"].isnull().values[same_mask]
+    )
     for field in TOLERANCES.keys() & expected.keys():
         np.testing.assert_allclose(
             result[field].values[solid], expected[field].values[solid], atol=TOLERANCES[field], err_msg=field
@@ -92,7 +107,8 @@ def test_moments_agree_given_the_same_mask(backend, name, gates, pulses, channel
 
 
 @pytest.mark.parametrize(
-    ("pulses", "gates", "alternating"), [(8, 30, False), (43, 70, False), (64, 49, True), (100, 37, False), (256, 33, True)]
+    ("pulses", "gates", "alternating"),
+    [(8, 30, False), (43, 70, False), (64, 49, True), (100, 37, False), (256, 33, True)],
 )
 def test_adaptive_agrees_with_every_stage_at_work(backend, pulses, gates, alternating):
     scene, gate = Scene(Radar(pulses, 1e-3, 0.0535, 150, alternating), 3, gates, seed=pulses), np.arange(gates)

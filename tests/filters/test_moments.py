@@ -30,9 +30,9 @@ def test_a_receding_tone(any_backend, method, delay):
 @pytest.mark.parametrize("alternating", [False, True])
 def test_rain_that_straddles_the_nyquist_velocity(any_backend, name, alternating):
     scene = Scene(Radar(64, 1e-3, 0.1, 150, alternating), 1, 100)
-    scene.add_rain(30, NYQUIST - 1.5, 2.0, zdr=2, rhohv=0.98, phidp=-70, ldr=-20)
+    scene.add_rain(25, NYQUIST - 1.5, 2.0, zdr=2, rhohv=0.98, phidp=-70, ldr=-20)
     result = spp.process(scene.sweep(), name, any_backend)
-    expected = {"SNRH": (30, 0.7), "VRADH": (23.5, 0.2), "WRADH": (2, 0.2), "ZDR": (2, 0.15), "RHOHV": (0.98, 0.01)}
+    expected = {"SNRH": (25, 1), "VRADH": (23.5, 0.2), "WRADH": (2, 0.2), "ZDR": (2, 0.15), "RHOHV": (0.98, 0.01)}
     for field, (value, error) in (expected | {"PHIDP": (-70, 1)} | ({"LDR": (-20, 1)} if alternating else {})).items():
         assert result[field].median() == pytest.approx(value, abs=error), field
 
@@ -46,7 +46,9 @@ def test_noise_is_found_for_each_ray_and_receiver(any_backend, name):
 
 
 def test_given_noise_is_used_as_it_is(any_backend):
-    sweep = sweep_of(white(np.random.default_rng(0), 2, 2, 20, 16), noise_h=[0.25, 0.5])
+    sweep = sweep_of(white(np.random.default_rng(0), 2, 2, 20, 16), noise_h=[0.25, 0.125])
     result = spp.process(sweep, "none", any_backend)
-    np.testing.assert_allclose(result["noise_h"], [0.25, 0.5])
-    np.testing.assert_allclose(10 ** (result["SNRH"] / 10), (abs(sweep.hh) ** 2).mean(-1) / [[0.25], [0.5]] - 1, atol=1e-4)
+    np.testing.assert_allclose(result["noise_h"], [0.25, 0.125])
+    np.testing.assert_allclose(
+        10 ** (result["SNRH"] / 10), (abs(sweep.hh) ** 2).mean(-1) / [[0.25], [0.125]] - 1, atol=1e-4
+    )

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -11,10 +13,10 @@ def mean_decibels(values):
     return 10 * np.log10(np.nanmean(10 ** (np.asarray(values) / 10)))
 
 
-@pytest.mark.parametrize("width", [2.0, 4.0])
-def test_gmap_passes_the_vaisala_guides_case(width):
+@pytest.mark.parametrize(("width", "pulses"), [(3, 64), (4, 64), (2, 128)])
+def test_gmap_passes_the_vaisala_guides_case(width, pulses):
     """Weather at 0 m/s under clutter 40 dB stronger and 0.3 m/s wide, at S band and 1000 Hz. The guide has 40.2 dB."""
-    scene = Scene(RADARS["s"], 10, 200)
+    scene = Scene(replace(RADARS["s"], pulses=pulses), 10, 200)
     scene.add_rain(20, 0, width)
     scene.add_ground(60, 0.3)
     result = spp.process(scene.sweep().replace(noise_h=1, noise_v=1), "gmap")

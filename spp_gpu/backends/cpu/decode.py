@@ -26,7 +26,7 @@ from .simd import (
     store_strip,
     where,
     zero_strip,
-)  # fmt: skip
+)
 
 Sources = NDArray[np.int64]  # (channel, 4): address, then the bytes between rays, gates and pulses
 SAMPLE = 8  # bytes

@@ -94,7 +94,7 @@ def _cut_lines(geometry: Geometry, position: Ints, design: Design, floor: noise.
             own.level[block + 1],
             own.gain[gain_row(own.gates, block)],
         )
-        point = lines.points(own.snr, block, geometry.phasors, design.point_coherence, body)
+        point = lines.points(own.snr, block, geometry.phasors, design.point_coherence, design.weather_resolved, body)
         lines.leakage(snr, stripes, point, body, design.skirt, leak)
         cut, striped = detect.cut_holes(snr, leak, gain, get(gates, PEDESTAL, gate), stripes, own.holes, gate, level)
         put(gates, CUT, gate, where(cut, 1, 0))

@@ -58,7 +58,8 @@ def _is_foreign(snr: Floats, series: Floats, position: Ints, gates: Floats, nois
         if len(cell) > VH:
             vh = load(cell, (VH, k)) - noise.vh / len(position)
             depolarised += count(line & (vh > DEPOLARISED * load(cell, (HH, k))))
-    return lane_sum(likeness) < WEATHER_LIKENESS * lane_sum(pairs) or 2 * depolarised > lines
+    scrambled = lane_sum(likeness) < WEATHER_LIKENESS * lane_sum(pairs)
+    return (scrambled and not (noise.cross_real or noise.cross_imag)) or 2 * depolarised > lines
 
 
 @stage
@@ -84,7 +85,7 @@ def _rank(first: Vec, second: Vec, value: Vec) -> tuple[Vec, Vec]:
 
 
 @stage
-def points(snr: Floats, block: int, phasors: Floats, coherence: float, body: Floats) -> Lanes:
+def points(snr: Floats, block: int, phasors: Floats, coherence: float, resolved: bool, body: Floats) -> Lanes:
     """The gates with a point target. `body` (bin, lane) is then positive in its cells."""
     row, peak, towering = block + 1, splat(0), splat(0)
     for k in range(len(body)):
@@ -98,6 +99,8 @@ def points(snr: Floats, block: int, phasors: Floats, coherence: float, body: Flo
         first, second = _rank(first, second, slide(level, after, 2))
         first, second = _rank(first, second, slide(level, after, 3))
         first, second = _rank(first, second, slide(level, after, 4))
+        if not resolved:
+            second = larger(second, smaller(slide(before, level, 15), slide(level, after, 1)))
         part = where(level > POINT_BODY * second, level, 0)
         store(body, k, part)
         peak, towering = larger(peak, part), where(level > POINT_PEAK * second, 1, towering)

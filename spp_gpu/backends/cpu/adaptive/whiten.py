@@ -8,7 +8,7 @@ from cpu_reference.adaptive.whiten import (
     PHASE_NOISE_LIMIT,
     REPAIR_LIMIT,
     TAPER_ABOVE,
-)  # fmt: skip
+)
 
 from ...tables import Floats, Ints
 from ..jit import inline, stage

@@ -9,6 +9,21 @@ from .addresses import peek, peek_columns, peek_row, prefetch
 from .arrays import item, load, load_strip, push_bits, store, store_strip, test_bits
 from .kinds import LANES, STRIP, Lanes, Strip, Vec, intrinsic
 from .operations import (
-    absolute, anywhere, count, exponent, first_lanes, float_from_bits, lane_sum, larger, mantissa, power_of_two,
-    rounded, slide, smaller, splat, sqrt, where, zero_strip,
-)  # fmt: skip
+    absolute,
+    anywhere,
+    count,
+    exponent,
+    first_lanes,
+    float_from_bits,
+    lane_sum,
+    larger,
+    mantissa,
+    power_of_two,
+    rounded,
+    slide,
+    smaller,
+    splat,
+    sqrt,
+    where,
+    zero_strip,
+)

@@ -11,8 +11,23 @@ from numba import types
 from numba.core import cgutils
 
 from .kinds import (
-    FLAGS, FLOATS, I32, I64, INTS, LANES, coerce, define, intrinsic, ints, lanes, named, shuffle, spread, strip, vec,
-)  # fmt: skip
+    FLAGS,
+    FLOATS,
+    I32,
+    I64,
+    INTS,
+    LANES,
+    coerce,
+    define,
+    intrinsic,
+    ints,
+    lanes,
+    named,
+    shuffle,
+    spread,
+    strip,
+    vec,
+)
 
 Emit = Callable[..., Any]
 

@@ -94,36 +94,18 @@ class Pipeline:
     def lines(self) -> None:
         work, shape, count, sources = self.work, self.work.shape, self.work.shape.all_gates, self.spare_mask
         rule = math.ceil(max(STRIPE_SHARE * shape.gates, STRIPE_GATES)), self.design.lines_resolved
-        _find_stripes(
-            shape.rays * shape.words,
-            MOST_THREADS,
-            shape,
-            work.series,
-            self.snr,
-            work.gates,
-            work.noises,
-            *rule,
-            self.stripes,
-        )
-        _find_points.warps(
-            count, shape, self.snr, work.phasors, self.design.point_coherence, self.stripes, work.gates, sources
-        )
-        known = sources, self.stripes, *self.skirt, *self.gains, work.noises
-        _cut_holes.warps(count, shape, self.snr, *known, work.gates, self.holes, self.level)
+        known = work.series, self.snr, work.gates, work.noises
+        _find_stripes(shape.rays * shape.words, MOST_THREADS, shape, *known, *rule, self.stripes)
+        narrow = self.design.point_coherence, self.design.weather_resolved
+        _find_points.warps(count, shape, self.snr, work.phasors, *narrow, self.stripes, work.gates, sources)
+        leaks = sources, self.stripes, *self.skirt, *self.gains, work.noises
+        _cut_holes.warps(count, shape, self.snr, *leaks, work.gates, self.holes, self.level)
 
     def detect(self) -> None:
         work, shape, count, design = self.work, self.work.shape, self.work.shape.all_gates, self.design
         excess, weak = self.snr, self.spare_mask
-        _set_thresholds(
-            shape.rays,
-            MOST_THREADS,
-            shape,
-            self.level,
-            design.box,
-            design.grow_sigmas,
-            design.seed_sigmas,
-            self.thresholds,
-        )
+        rule = design.box, design.grow_sigmas, design.seed_sigmas
+        _set_thresholds(shape.rays, MOST_THREADS, shape, self.level, *rule, self.thresholds)
         _smooth_excess.warps(count, shape, self.level, design.box, self.thresholds, excess)
         _candidates.warps(count, shape, excess, self.thresholds, weak, self.seeds)
         self.close(shape, weak)

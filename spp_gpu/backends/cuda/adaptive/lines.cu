@@ -40,7 +40,8 @@ KERNEL find_stripes(Shape s, const float2* series, const float* snr, const Gate*
         }
     }
     pairs = column_sum(pairs), likeness = column_sum(likeness), depolarised = column_sum(depolarised);
-    const bool foreign = resolved || likeness < lines::WEATHER_LIKENESS * pairs || 2 * depolarised > count;
+    const bool emitter = noises[ray].cross_real != 0 || noises[ray].cross_imag != 0;
+    const bool foreign = resolved || (likeness < lines::WEATHER_LIKENESS * pairs && !emitter) || 2 * depolarised > count;
     if (warp() == 0) put_word(stripes + blockIdx.x, count >= least_count && foreign);
 }
 
@@ -50,19 +51,20 @@ DEVICE float smoothed(Shape s, const float* snr, Index id, int k) {
 }
 
 // The second highest of a cell's neighbours along range, and at least the noise.
-DEVICE float surroundings(Shape s, const float* snr, Place at, int k) {
+DEVICE float surroundings(Shape s, const float* snr, Place at, int k, bool resolved) {
     float first = 0, second = 1;
     for (int offset = -4; offset <= 4; ++offset) {
         if (abs(offset) < 2 || !has_gate(s, at, offset)) continue;
         const float value = smoothed(s, snr, at.id + offset, k);
         second = fmaxf(second, fminf(first, value)), first = fmaxf(first, value);
     }
-    return second;
+    if (resolved || !has_gate(s, at, -1) || !has_gate(s, at, 1)) return second;
+    return fmaxf(second, fminf(smoothed(s, snr, at.id - 1, k), smoothed(s, snr, at.id + 1, k)));
 }
 
 // A warp for each gate. `sources` becomes the mask of the cells that leak: point targets and stripes.
-KERNEL find_points(Shape s, const float* snr, const float4* phasors, float coherence, const unsigned* stripes,
-                   Gate* gates, unsigned* sources) {
+KERNEL find_points(Shape s, const float* snr, const float4* phasors, float coherence, bool resolved,
+                   const unsigned* stripes, Gate* gates, unsigned* sources) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
     sources += at.id * words(s);
@@ -71,7 +73,7 @@ KERNEL find_points(Shape s, const float* snr, const float4* phasors, float coher
     for (int word = 0; word < words(s); ++word) {
         const int k = word * WARP + lane();
         const float level = k < s.pulses ? smoothed(s, snr, at.id, k) : 0;
-        const float beside = level > lines::POINT_BODY ? surroundings(s, snr, at, k) : 1;
+        const float beside = level > lines::POINT_BODY ? surroundings(s, snr, at, k, resolved) : 1;
         const bool body = level > lines::POINT_BODY * beside;
         peak = fmaxf(peak, body ? level : 0), towering |= level > lines::POINT_PEAK * beside;
         put_word(sources + word, body);

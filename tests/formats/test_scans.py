@@ -1,0 +1,93 @@
+"""How pulses become rays and sweeps, and which are refused."""
+
+import numpy as np
+import pytest
+
+import spp_gpu as spp
+from tests.formats.builders import BUILDERS, DWELL, GATES, cinrad, iwrf, pulses, radarkit, vaisala
+
+SENT, COUNT = pulses(rays=8), 8 * DWELL
+HALF = COUNT // 2
+
+
+def halves(first, second):
+    return np.repeat([first, second], HALF)
+
+
+@pytest.mark.parametrize("name", BUILDERS)
+def test_a_sweep_that_crosses_north(read, name):
+    (sweep,) = read(BUILDERS[name](SENT.but(azimuth=(SENT.azimuth - 12.25) % 360)), pulses=DWELL)
+    np.testing.assert_allclose(sweep.azimuth[:4], [358.25, 359.25, 0.25, 1.25], atol=0.01)
+
+
+@pytest.mark.parametrize("build", [vaisala, lambda sent: iwrf(sent, scan=0, sweep=-1)], ids=["vaisala", "iwrf"])
+def test_unnumbered_sweeps_are_divided_by_their_angles(read, build):
+    tilts = read(build(SENT.but(elevation=halves(0.5, 1.5))))
+    assert [(sweep.shape[0], round(sweep.fixed_angle, 1)) for sweep in tilts] == [(4, 0.5), (4, 1.5)]
+    repeated = read(build(SENT.but(azimuth=np.arange(COUNT) * 360 / HALF % 360)))
+    assert [sweep.shape[0] for sweep in repeated] == [4, 4]
+    rhis = read(build(SENT.but(azimuth=halves(30, 40), elevation=np.arange(HALF) / DWELL - 1)))
+    assert [(sweep.mode, round(sweep.fixed_angle)) for sweep in rhis] == [("rhi", 30), ("rhi", 40)]
+    assert rhis[0].elevation[0] == pytest.approx(-0.53, abs=0.01)
+    assert [sweep.mode for sweep in read(build(SENT.but(azimuth=30)))] == ["pointing"]
+
+
+def test_a_volume_of_repeated_tilts_with_unequal_gates_and_prfs(read):
+    ragged = [samples[:, : GATES - 4 * (i >= HALF)] for i, samples in enumerate(SENT.samples)]
+    sweeps = read(iwrf(SENT.but(samples=ragged, prt=halves(1e-3, 2e-3)), sweep=halves(0, 1)))
+    assert [(sweep.shape, round(sweep.nyquist, 3)) for sweep in sweeps] == [((4, 12, 16), 25), ((4, 8, 16), 12.5)]
+
+
+@pytest.mark.parametrize("name", ["iwrf", "vaisala", "cinrad"])
+def test_gates_that_a_short_pulse_lacks_are_missing(read, name):
+    ragged = [samples[:, : GATES - 3 * (i == 20)] for i, samples in enumerate(SENT.samples)]
+    (sweep,) = read(BUILDERS[name](SENT.but(samples=ragged)))
+    expected = SENT.series(0).copy()
+    expected[1, -3:, 4] = np.nan
+    np.testing.assert_allclose(sweep.hh, expected, atol=2e-5)
+
+
+def test_antenna_transitions_are_left_out(read):
+    (sweep,) = read(iwrf(SENT, moving=np.arange(COUNT) < 2 * DWELL))
+    np.testing.assert_allclose(sweep.hh, SENT.series(0)[2:])
+
+
+def test_cohered_random_phase_is_an_ordinary_series(read):
+    assert read(iwrf(SENT, phase=2, cohered=1))[0].shape[0] == 8
+
+
+STAGGERED, BATCH = SENT.but(prt=[1e-3, 1.5e-3]), SENT.but(prt=[3e-3] * 4 + [1e-3] * 12)
+REFUSED = {
+    "staggered PRT": [
+        iwrf(SENT, prf=2),
+        iwrf(STAGGERED),
+        vaisala(STAGGERED),
+        vaisala(SENT, iMajorMode=12),
+        cinrad(STAGGERED),
+    ],
+    "batch PRT": [iwrf(SENT, prf=6), iwrf(BATCH), cinrad(BATCH), iwrf(SENT.but(prt=np.repeat([1e-3, 1.5e-3], DWELL)))],
+    "SZ phase coding": [iwrf(SENT, phase=3), vaisala(SENT, iPhaseModSeq=2)],
+    "random phase coding": [iwrf(SENT, phase=2), vaisala(SENT, iPhaseModSeq=1), cinrad(SENT, coding=1)],
+    "single polarisation": [
+        iwrf(SENT, mode=1),
+        iwrf(SENT, mode=7),
+        vaisala(SENT, iPolarization=0),
+        cinrad(SENT, polarisation=0),
+    ],
+    "hybrid pulse": [vaisala(SENT, iFlags=2)],
+    "not yet compressed": [radarkit(SENT, raw=True, waveform=8)],
+    "do not alternate": [iwrf(SENT, mode=3, flag=1)],
+}
+
+
+@pytest.mark.parametrize("cause", REFUSED)
+def test_waveforms_that_cannot_be_processed_are_refused_by_name(read, cause):
+    for records in REFUSED[cause]:
+        with pytest.warns(spp.DataWarning, match=cause), pytest.raises(spp.InputError, match=f"my scan.*{cause}"):
+            read(records)
+
+
+def test_refusal_is_sweep_by_sweep(read):
+    with pytest.warns(spp.DataWarning, match="staggered PRT"):
+        sweeps = read([*iwrf(SENT, sweep=0), *iwrf(STAGGERED, sweep=1), *iwrf(SENT, sweep=2)])
+    assert [sweep.shape[0] for sweep in sweeps] == [8, 8]
