@@ -103,6 +103,12 @@ def to_numpy(samples: Any) -> NDArray[Any]:
     return np.ma.filled(samples, np.nan)
 
 
+def to_complex(real: NDArray[Any], imag: NDArray[Any]) -> NDArray[Any]:
+    joined = real.astype(np.result_type(real, imag, np.complex64))
+    joined.imag = imag
+    return joined
+
+
 def join(parts: list[Any]) -> Any:
     """Several runs of rays as one. Shorter rays are filled up with missing samples."""
     first = parts[0]

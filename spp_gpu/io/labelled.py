@@ -11,18 +11,19 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..limits import MAX_RAYS, PIECE_BYTES, check_size
+from ..samples import to_complex
 from ..sweep import CHANNELS, PER_RAY, check_sweep_version
+from .containers.store import Array, Store
 from .options import AXES, VARIABLES, OptionsFor, ReadOptions, split
 from .pulses import Pulse, Scan, Setup
 from .source import Source
-from .stores import Array, Store
 from .sweeps import Piece, assemble
 
 _AXIS_NAMES = {
     "gate": ("gate", "gates", "range", "bin"),
     "pulse": ("pulse", "pulses", "sample", "samples", "npulses_max"),
 }
-_MOST_VALUES = 50_000_000  # in an array that does not hold samples
+_MOST_VALUES = 10_000_000  # in an array that does not hold samples
 
 Block = Callable[[slice], NDArray[Any]]
 
@@ -74,8 +75,7 @@ def _channel(store: Store, names: str, axes: str | None) -> tuple[tuple[int, ...
         index = tuple(rows if axis == turn[0] else slice(None) for axis in range(len(parts[0].shape)))
         values = [part.read(index) for part in parts]
         values = [values[0][..., 0], values[0][..., 1]] if paired else values
-        with np.errstate(invalid="ignore"):
-            return (values[0] if len(values) == 1 else values[0] + np.complex64(1j) * values[1]).transpose(turn)
+        return (values[0] if len(values) == 1 else to_complex(*values)).transpose(turn)
 
     return tuple(shape[axis] for axis in turn), block
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-LIBRARY_LOCK = threading.RLock()  # netCDF-C is not safe for threads
+LIBRARY_LOCK = threading.Lock()  # netCDF-C is not safe for threads
 FILL = -9999.0
 
 

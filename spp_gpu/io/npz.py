@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..sweep import Sweep
 from .atomic import replacing
-from .stores import NPZ, open_store
+from .containers import NPZ, open_store
 
 _TRUTH = "truth_"
 

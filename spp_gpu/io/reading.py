@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, naming
 from ..samples import join
 from ..sweep import CHANNELS, PER_RAY, SCALARS, Sweep, from_arguments
-from . import cinrad, iwrf, labelled, radarkit, stores, sweeps, vaisala
+from . import cinrad, containers, iwrf, labelled, radarkit, sweeps, vaisala
 from .options import OptionsFor, ReadOptions, read_options
 from .source import Report, Source, open_source
 
@@ -94,8 +94,8 @@ def _pieces(source: Source, options_for: OptionsFor) -> Iterator[tuple[str, swee
     if not start:
         raise InputError(source.last_problem or "the file is empty")
     start = start if iwrf.recognises(start) else source.peek(_SNIFF)  # a pipe may not have sent more yet
-    if kind := stores.kind_of(start):
-        with source.as_file() as path, stores.open_store(path, kind) as store:
+    if kind := containers.kind_of(start):
+        with source.as_file() as path, containers.open_store(path, kind) as store:
             yield from ((kind, piece) for piece in labelled.pieces(store, source, options_for))
         return
     formats: tuple[Any, ...] = (iwrf, vaisala, radarkit, cinrad)

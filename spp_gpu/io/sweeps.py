@@ -18,6 +18,7 @@ from .rays import Ray, cut
 from .source import Source
 
 PRT_TOLERANCE = 0.005
+AT_REST = 0.02  # degrees; less is the jitter of an antenna that stands still
 NEW_TILT = 0.3  # degrees by which the held angle must move to begin a sweep, in files that number none
 
 
@@ -42,19 +43,16 @@ class _Dwell(NamedTuple):
     fault: str  # the name of its PRT pattern, unless that is uniform
 
 
-def _signed(degrees: Any) -> Any:
+def _signed(degrees: float) -> float:
     return (degrees + 180) % 360 - 180
 
 
 def _summarise(ray: Ray) -> _Dwell:
     _, _, times, azimuths, elevations, prts, *_ = zip(*ray, strict=True)
     first, last, count = ray[0], ray[-1], len(ray)
-    across_north = max(azimuths) - min(azimuths) > 180
-    azimuth = (
-        first.azimuth + float(np.mean(_signed(np.subtract(azimuths, first.azimuth))))
-        if across_north
-        else sum(azimuths) / count
-    )
+    if max(azimuths) - min(azimuths) > 180:  # across north
+        azimuths = tuple(first.azimuth + _signed(azimuth - first.azimuth) for azimuth in azimuths)
+    azimuth = sum(azimuths) / count
     # The first and last PRT may belong to the ray before or after: writers differ.
     inner = prts[1:-1] or prts
     prt, fault = inner[len(inner) // 2], ""
@@ -109,9 +107,10 @@ class _Assembler:
         if first is None or last is None or dwell.pulses[0].setup.scan.number:
             return False
         step, rise = abs(_signed(dwell.azimuth - last.azimuth)), abs(dwell.elevation - last.elevation)
-        if dwell.raised + rise > dwell.turned + step:
+        # The jump to a new sweep is a poor guide to the way the antenna scans, so the ray's own motion comes first.
+        if dwell.raised > dwell.turned if max(dwell.raised, dwell.turned) > AT_REST else rise > step:
             return abs(_signed(dwell.azimuth - first.azimuth)) > NEW_TILT
-        self.travel += step * (step > 0.02)  # less is the jitter of an antenna at rest
+        self.travel += step * (step > AT_REST)
         return abs(dwell.elevation - first.elevation) > NEW_TILT or self.travel > 360 - step / 2
 
     def flush(self) -> Iterator[Piece]:

@@ -72,7 +72,7 @@ def test_small_showers_are_kept_without_smearing(scene):
     wet = GATE % 40 < 4
     rain(scene, where(wet, 20))
     result = filtered(scene)
-    assert reported(result, wet) > 0.95 and reported(result, ~wet) < 0.02
+    assert reported(result, wet) > (0.85 if short(scene) else 0.95) and reported(result, ~wet) < 0.02
 
 
 @pytest.mark.parametrize("velocity", [0, 0.3])

@@ -91,7 +91,7 @@ def _iwrf_encoded(samples, encoding):
 def iwrf(pulses, *, encoding=1, order="<", mode=5, dwell=DWELL, phase=1, prf=1, burst=0, radar=0, name="TEST", **each):
     """Three packets of metadata, then one per pulse. `each` holds scan, sweep, flag, moving, cohered and spacing."""
     each = {"scan": 8, "sweep": 0, "flag": 3, "moving": 0, "cohered": 0, "spacing": 150} | each
-    each = {key: np.resize(values, len(pulses)) for key, values in each.items()}
+    each = {key: np.resize(values, len(pulses)).tolist() for key, values in each.items()}
     records = [
         _packet(2, 256, order, {56: ("3f", 40, -105, 1600), 80: ("f", 10), 192: ("32s", name.encode())}, radar),
         _packet(5, 256, order, {56: ("3i", mode, phase, prf), 100: ("i", dwell)}, radar),
@@ -146,6 +146,7 @@ def radarkit(pulses, *, version=7, order="<", raw=False, waveform=2):
     prt, calibration = {5: (533, 649), 8: (36, 156)}.get(version, (20, 140))
     header = {0: ("128s", b"RadarKit/IQ"), 128: ("I", version), 2645 if version == 5 else 132: ("B", 2 - raw)}
     header |= {radar + 8: ("H", 2), radar + 140: ("2d3f128s", 40, -105, 0, 1600, 0.1, b"TEST")}
+    header |= {config + prt + 68: ("f", 150), config + calibration - 8: ("2f", 1e-4, 1e-4)}  # gate size and noise
     header |= {config + prt: ("f", pulses.prt[0]), config + calibration: ("4f", 10, 10, 0.25, 0)}
     shape = block(512, order, {0: ("BII", 1, 4, waveform), 153: ("B", 1)}) + bytes(64 + 12 * 4)
     records = [block(4096, order, header) + shape * (version > 5)]

@@ -32,8 +32,9 @@ def netcdf(path, arrays, format="NETCDF4"):
     xr.Dataset(variables).to_netcdf(path, format=format, engine="netcdf4")
 
 
-def matlab(path, arrays):
-    scipy.io.savemat(path, arrays, appendmat=False)
+def matlab(path, arrays, compressed=False):
+    others = {"notes": {"a": 1}, "mode": "azimuth_surveillance"}
+    scipy.io.savemat(path, others | arrays, appendmat=False, do_compression=compressed)
 
 
 def matlab_73(path, arrays):
@@ -53,5 +54,6 @@ CONTAINERS = {
     "NetCDF-4": netcdf,
     "NetCDF-3": lambda path, arrays: netcdf(path, arrays, "NETCDF3_64BIT"),
     "MATLAB": matlab,
+    "compressed MATLAB": lambda path, arrays: matlab(path, arrays, compressed=True),
     "MATLAB 7.3": matlab_73,
 }

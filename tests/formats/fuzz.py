@@ -73,14 +73,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=1000, help="for each format")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", help="a part of the format's name")
     options = parser.parse_args()
     faulthandler.enable()
     with tempfile.TemporaryDirectory() as folder:
         path, files = Path(folder, "damaged"), originals(Path(folder))
         in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (in_use + SPARE_MEMORY,) * 2)
+        warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("ignore", spp.DataWarning)
         for name, content in files.items():
+            if (options.only or "") not in name:
+                continue
             outcomes = collections.Counter()
             for case in range(options.cases):
                 path.write_bytes(damaged(content, np.random.default_rng([options.seed, case])))

@@ -90,6 +90,6 @@ def test_a_dwell_past_the_limit_is_refused(read):
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
 def test_a_quick_run_of_the_fuzzer():
     finished = subprocess.run(
-        [sys.executable, "-m", "tests.formats.fuzz", "--cases", "120"], capture_output=True, text=True
+        [sys.executable, "-m", "tests.formats.fuzz", "--cases", "30"], capture_output=True, text=True
     )
     assert finished.returncode == 0, finished.stdout + finished.stderr

@@ -65,7 +65,8 @@ def test_a_file_that_frxx_made(tmp_path):
     from frxx.io.decoders.rk.readIQ import readIQ
 
     sent = pulses()
-    readIQ(str(save(tmp_path / "scan.rkc", radarkit(sent)))).ds.to_netcdf(tmp_path / "frxx.nc")
+    path = str(save(tmp_path / "scan.rkc", radarkit(sent)))
+    readIQ(path, correctedLat=40, correctedLon=-105).ds.to_netcdf(tmp_path / "frxx.nc")
     (sweep,) = spp.read(tmp_path / "frxx.nc", pulses=DWELL)
     np.testing.assert_array_equal([sweep.hh, sweep.vv], np.conj([sent.series(0), sent.series(1)]))
     assert (sweep.prt, sweep.wavelength, sweep.azimuth[0]) == pytest.approx((1e-3, 0.1, 10.5))

@@ -6,6 +6,7 @@ import netCDF4
 import numpy as np
 import pyart
 import pytest
+import xarray as xr
 import xradar
 
 import spp_gpu as spp
@@ -75,15 +76,16 @@ def test_gates_of_unequal_spacing_keep_their_ranges(tmp_path):
 @pytest.mark.parametrize("format", OPENERS)
 def test_masks_and_spectra(tmp_path, format):
     results = [result_of(0, 20, 32, mask=True), result_of(1, 20, 16, mask=True)]
-    spp.write(results, tmp_path / "volume.nc", format)
-    with OPENERS[format](tmp_path / "volume.nc", first_dim="time") as tree:
-        for number, result in enumerate(results):
-            np.testing.assert_array_equal(result["spectrum"].notnull(), result["weather_mask"])
-            for name in ("weather_mask", "spectrum"):
-                np.testing.assert_array_equal(
-                    tree[f"sweep_{number}"][name][..., : result.sizes["doppler"]], result[name]
-                )
-    assert format == "cfradial2" or "DBZH" in pyart.io.read(str(tmp_path / "volume.nc")).fields
+    spp.write(results, path := tmp_path / "volume.nc", format)
+    for number, result in enumerate(results):
+        np.testing.assert_array_equal(result["spectrum"].notnull(), result["weather_mask"])
+        if format == "cfradial2":
+            found = OPENERS[format](path, first_dim="time")[f"sweep_{number}"]
+        else:  # xradar passes over the third dimension of this format
+            found = xr.load_dataset(path).isel(time=slice(4 * number, 4 * number + 4))
+            assert "DBZH" in pyart.io.read(str(path)).fields
+        for name in ("weather_mask", "spectrum"):
+            np.testing.assert_array_equal(found[name][..., : result.sizes["doppler"]], result[name])
 
 
 def test_provenance_is_recorded(tmp_path):
