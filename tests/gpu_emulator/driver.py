@@ -54,6 +54,10 @@ class _Plan1d:
         result[:] = scipy.fft.fft(given.reshape(self.batch, self.nx)).ravel()
 
 
+def installed():
+    return bool(_keep_alive)
+
+
 def install(check="", seed=0, memory=1 << 30, devices=1):
     """`check` is a key of `compiler.CHECKS`, and `memory` the bytes that each device says it has."""
     from cupy_backends.cuda.api import driver, runtime

@@ -1,0 +1,37 @@
+"""A script for the emulator: it launches every kernel at awkward sizes, and checks the results.
+
+Given FILE OLD NEW, it first plants a bug by replacing text in that file's kernels.
+"""
+
+import sys
+
+import cupy
+import numpy as np
+
+import spp_gpu as spp
+from spp_gpu.backends.cuda import source
+from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
+from tests.gpu_emulator import driver
+from tests.sweeps import COMPILED_FILTERS, assert_alike
+
+if len(sys.argv) > 1:
+    (faulty, old, new), text = sys.argv[1:], source.text
+    assert old in text(faulty), "the text to replace is gone"
+    source.text = lambda file: text(file).replace(old, new) if file == faulty else text(file)
+
+for pulses, gates, alternating in ((43, 37, False), (70, 19, True)):
+    scene, gate = Scene(Radar(pulses, 1e-3, 0.0535, 150, alternating), 2, gates), np.arange(gates)
+    scene.add_rain(np.where(gate % 16 > 4, 20, ABSENT), 12, 1.5)
+    scene.add_ground(np.where(gate < 8, 40, ABSENT))
+    scene.add_stripe(20, -6)
+    scene.add_points(40, 0.05)
+    scene.add_bursts(40, 0.03)
+    sweep = scene.sweep()
+    for method in (*COMPILED_FILTERS, spp.SPP(coverage=0.7, radius=0, sigma=1)):
+        expected = spp.process(sweep, method, "reference", mask=True)
+        assert_alike(spp.process(sweep, method, "cuda", mask=True), expected)
+    resident = sweep.replace(**{name: cupy.asarray(samples) for name, samples in sweep._channels.items()})
+    np.testing.assert_array_equal(spp.weather_mask(resident, method, "cuda").get(), expected["weather_mask"])
+
+kernels = {name for file in source.files() for name in source.signatures(source.text(file))}
+assert kernels <= {name for name, _ in driver.calls}

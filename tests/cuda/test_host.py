@@ -1,0 +1,129 @@
+"""Batches, streams, device arrays and launch checks. These run on a GPU or under the emulator."""
+
+import cupy
+import numpy as np
+import pytest
+
+import spp_gpu as spp
+from spp_gpu.backends.cuda import run
+from spp_gpu.backends.cuda.launch import Kernel, Shape
+from spp_gpu.samples import Encoding, Packed
+from tests.gpu_emulator import driver
+from tests.sweeps import assert_alike, assert_same_fields, echoes, sweep_of
+
+pytestmark = pytest.mark.cuda
+emulated = pytest.mark.skipif(not driver.installed(), reason="only the emulator records the driver's calls")
+SWEEP = echoes(0, 7, 20, 16)
+
+
+def resident(wrap=lambda array: array):
+    return SWEEP.replace(hh=wrap(cupy.asarray(SWEEP.hh)), vv=wrap(cupy.asarray(SWEEP.vv)))
+
+
+def recorded(*arguments):
+    driver.calls.clear()
+    spp.process(*arguments, "cuda")
+    return list(driver.calls)
+
+
+class Foreign:
+    """An array of another library, which speaks only DLPack."""
+
+    def __init__(self, array):
+        self.__dlpack__, self.__dlpack_device__ = array.__dlpack__, array.__dlpack_device__
+
+
+@pytest.mark.parametrize("wrap", [lambda array: array, Foreign], ids=["CuPy", "DLPack"])
+@pytest.mark.parametrize("backend_name", ["auto", "cpu"])
+def test_device_arrays_give_a_device_mask(wrap, backend_name):
+    mask = spp.weather_mask(resident(wrap), "paper", backend_name)
+    assert isinstance(mask, cupy.ndarray)
+    np.testing.assert_array_equal(mask.get(), spp.weather_mask(SWEEP, "paper", "reference"))
+
+
+def test_strided_double_device_arrays():
+    turned = {name: cupy.asarray(getattr(SWEEP, name)[::-1].T.astype(complex, "C")).T[::-1] for name in ("hh", "vv")}
+    assert_alike(spp.process(SWEEP.replace(**turned), mask=True), spp.process(SWEEP, backend="reference", mask=True))
+
+
+@pytest.mark.parametrize("name", ["paper", "adaptive"])
+def test_the_batch_size_changes_nothing(monkeypatch, name):
+    whole, finished = spp.process(SWEEP, name, "cuda", mask=True), []
+    monkeypatch.setattr(run, "MOST_CELLS", 3 * 20 * 16)
+    assert_same_fields(spp.process(SWEEP, name, "cuda", mask=True, progress=finished.append), whole)
+    assert finished == [3, 3, 1]
+
+
+def test_out_of_memory_halves_the_batch():
+    sweep, pool, finished = echoes(0, 16, 64, 32), cupy.cuda.MemoryPool(), []
+    with cupy.cuda.using_allocator(pool.malloc):
+        whole = spp.process(sweep, "paper", "cuda")
+        pool.set_limit(pool.total_bytes() // 2)
+        pool.free_all_blocks()
+        assert_same_fields(spp.process(sweep, "paper", "cuda", progress=finished.append), whole)
+        assert max(finished) <= 8 and sum(finished) == 16
+        pool.free_all_blocks()
+        pool.set_limit(4096)
+        with pytest.raises(spp.BackendError, match="too little free memory"):
+            spp.process(sweep, "paper", "cuda")
+
+
+@emulated
+@pytest.mark.parametrize(("name", "launches"), [("paper", 17), ("adaptive", 31)])
+def test_a_batch_is_a_fixed_number_of_launches_on_the_callers_stream_with_no_wait(name, launches):
+    with cupy.cuda.Stream() as stream:
+        calls = recorded(SWEEP, name)
+    names = [call for call, _ in calls]
+    batch = calls[names.index("find_scale") : names.index("fields") + 1]
+    assert len(batch) == launches and {"wait", "copy"}.isdisjoint(call for call, _ in batch)
+    assert {used for _, used in batch} == {stream.ptr}
+    assert any(call == "copy" and used != stream.ptr for call, used in calls)  # uploads have a stream of their own
+
+
+@emulated
+def test_codes_go_up_as_16_bits_and_device_arrays_not_at_all():
+    ones = np.ones((4, 32), np.float32)
+    packed = sweep_of([Packed(np.ones((4, 32, 200, 2), np.int16), ones, ones, Encoding.LINEAR)] * 2)
+    on_device = packed.replace(hh=cupy.asarray(packed.hh.copy()), vv=cupy.asarray(packed.vv.copy()))
+    for sweep, per_cell in ((packed, 8), (on_device, 0)):
+        driver.uploaded.clear()
+        recorded(sweep, "paper")
+        assert driver.uploaded["copy"] / packed.hh.size == pytest.approx(per_cell, abs=0.3)
+
+
+@pytest.mark.skipif(cupy.cuda.runtime.getDeviceCount() < 2, reason="it needs two devices")
+def test_samples_are_filtered_on_their_own_device():
+    with cupy.cuda.Device(1):
+        sweep = resident()
+    assert spp.weather_mask(sweep, "paper").device.id == 1 and cupy.cuda.Device().id == 0
+
+
+def test_indices_hold_past_two_to_the_31():
+    code = Kernel("objects.cu", "unpack")._code + (
+        "\nKERNEL last_row(Shape s, Index* found) {"
+        "  if (!threadIdx.x) *found = row(s, place(s, all_gates(s) - 1), s.channels - 1); }"
+    )
+    found, shape = cupy.empty(1, np.int64), Shape(70_000, 4, 60_000, 500)
+    Kernel("", "last_row", code)(1, 32, shape, found)
+    assert found.get()[0] == 70_000 * 4 * 60_000 * 500 - 500
+
+
+def test_the_launch_wrapper_refuses_what_the_kernel_would_misread():
+    unpack, shape = Kernel("objects.cu", "unpack"), Shape(1, 2, 4, 8)
+    mask, cells = cupy.empty(8, np.uint32), cupy.empty(32, bool)
+    wrong = [
+        (1, 32, shape, mask),
+        (1, 32, tuple(shape), mask, cells),
+        (1, 32, shape, mask.view(np.int32), cells),
+        (1, 32, shape, mask[::2], cells),
+        (1, 32, shape, np.zeros(8, np.uint32), cells),
+        (0, 32, shape, mask, cells),
+        (2**31, 32, shape, mask, cells),
+        (1, 2048, shape, mask, cells),
+    ]
+    for arguments in wrong:
+        with pytest.raises((TypeError, ValueError), match="unpack"):
+            unpack(*arguments)
+    for radius in (1.5, 2**31):
+        with pytest.raises((TypeError, ValueError), match="radius"):
+            Kernel("closing.cu", "dilate_and_invert")(1, 32, shape, mask, 0, radius, 0, mask)
