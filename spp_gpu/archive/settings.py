@@ -90,11 +90,14 @@ def dump(method: Filter, reading: ReadOptions) -> str:
     tables = {"": top, "[variables]": top.pop("variables", {}), "[parameters]": {**asdict(method), unused: None}}
     lines = []
     for heading, table in tables.items():
-        pairs = [
-            f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items() if value is not None
-        ]
+        pairs = [f"{key} = {_literal(value)}" for key, value in table.items() if value is not None]
         lines += ["", heading, *pairs] * bool(pairs)
     return "\n".join(lines).strip() + "\n"
+
+
+def _literal(value: Any) -> str:
+    """JSON's form of a value is TOML's, but for one character."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _stated(reading: ReadOptions) -> dict[str, Any]:

@@ -22,7 +22,6 @@ from .scores import Mask, as_mask, detection_rates
 
 RADII = range(1, 8)
 COVERAGE = 0.9
-MOST_OBJECTS = 64
 CLUTTER_SNR = 10.0  # a cell without weather that is this far above the noise is clutter
 TRUTH_MARGIN = 2  # cells around the weather that count as neither, as the window spreads weather into them
 LINE_DEPTH, LINE_SHARE = 0.01, 0.95  # clutter's width is read 20 dB below its peak, at this quantile of the gates
@@ -82,16 +81,16 @@ def tune(
         spp,
         **{"ldr_threshold" if spp.needs_cross_polar else "rho_threshold": limit},  # type: ignore[arg-type]
         radius=RADII[best],
-        objects=min(int(np.searchsorted(coverage, COVERAGE)) + 1, MOST_OBJECTS),
+        objects=min(int(np.searchsorted(coverage, COVERAGE)) + 1, len(coverage)),
         coverage=None,
         min_width=widest + 2 * RADII[best],
     )
-    curves = curves.assign_coords(radius=list(RADII), objects=np.arange(1, MOST_OBJECTS + 1))
+    curves = curves.assign_coords(radius=list(RADII), objects=np.arange(1, len(coverage) + 1))
     return tuned, curves.assign_attrs(clutter_bins=widest)
 
 
 def _survey(job: Job, spp: SPP, weather: Mask) -> tuple[Any, Mask, NDArray[np.intp]]:
-    """One ray's sρhv or sLDR, its cells of clutter or noise, and the width of the strongest clutter line in each gate."""
+    """One ray's sρhv or sLDR, its cells of clutter or noise, and the width of each gate's strongest clutter line."""
     samples = spectra.blank_missing(np.concatenate([to_numpy(channel) for channel in job.channels]))
     weights = spectra.window(spp.window, samples.shape[-1])
     picture = spectra.spectra(samples, weights)
@@ -126,8 +125,8 @@ def _threshold(spp: SPP, weather: Any, clutter: Any) -> tuple[float, xr.Dataset]
 
 def _coverage(closed: Mask) -> NDArray[np.float64]:
     """The share of all rays' cells that lies in each ray's largest 1, 2, ... objects."""
-    held = np.zeros(MOST_OBJECTS)
-    for cells in closed:
-        areas = np.sort(np.bincount(objects.label(cells).ravel())[1:])[::-1][:MOST_OBJECTS]
+    rays = [np.sort(np.bincount(objects.label(cells).ravel())[1:])[::-1] for cells in closed]
+    held = np.zeros(max(1, *map(len, rays)))
+    for areas in rays:
         held[: len(areas)] += areas
     return np.cumsum(held) / max(closed.sum(), 1)

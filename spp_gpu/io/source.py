@@ -149,11 +149,13 @@ def open_source(path: str, report: Report | None = None) -> Iterator[Source]:
         yield source
 
 
-def _open_url(url: str) -> Any:
+@contextmanager
+def _open_url(url: str) -> Iterator[Any]:
     import fsspec
 
     try:
         system, path = fsspec.core.url_to_fs(url)
     except (ImportError, ValueError) as error:
         raise InputError(str(error)) from None
-    return system.open(path, "rb")
+    with system.open(path, "rb") as stream:  # `system` must stay alive: an archive closes with it
+        yield stream

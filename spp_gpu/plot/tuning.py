@@ -19,7 +19,7 @@ def curves(tuned: SPP, measured: xr.Dataset, title: str) -> Figure:
     for name, values in (("Pd", measured["pd"]), ("Pfa", measured["pfa"]), ("Pd − Pfa", measured.pd - measured.pfa)):
         radii.plot(measured["radius"], values, "o-", label=name)
     radii.set(title=f"Radius {tuned.radius}", xlabel="Radius (cells)", ylabel="After closing")
-    objects.semilogx(measured["objects"], measured["coverage"], "o-", markersize=3)
+    objects.semilogx(measured["objects"], measured["coverage"], ".-")
     objects.axhline(COVERAGE, color="grey", linewidth=0.8)
     objects.set(title=f"Objects {tuned.objects}", xlabel="Largest objects in a ray", ylabel="Share of cells held")
     for panel, chosen in ((levels, limit), (radii, tuned.radius), (objects, tuned.objects)):

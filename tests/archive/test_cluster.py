@@ -102,7 +102,7 @@ def test_a_file_that_kills_its_worker_is_named(archive, out, tmp_path, monkeypat
 
 
 def test_an_existing_cluster(archive, undisturbed, out):
-    with LocalCluster(2, 1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         assert not spp.process_archive(archive, out, scheduler=cluster.scheduler_address, **FLAGS).failed
         assert len(cluster.scheduler.workers) == 2
     assert_same_outputs(out, undisturbed)

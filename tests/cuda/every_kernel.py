@@ -11,6 +11,7 @@ import numpy as np
 import spp_gpu as spp
 from spp_gpu.backends.cuda import source
 from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
+from spp_gpu.evaluation.speed import in_order
 from tests.gpu_emulator import driver
 from tests.sweeps import COMPILED_FILTERS, assert_alike
 
@@ -26,7 +27,7 @@ for pulses, gates, alternating in ((43, 37, False), (70, 19, True)):
     scene.add_stripe(20, -6)
     scene.add_points(40, 0.05)
     scene.add_bursts(40, 0.03)
-    sweep = scene.sweep()
+    sweep = in_order(scene.sweep(), "gates" if alternating else "pulses")
     for method in (*COMPILED_FILTERS, spp.SPP(coverage=0.7, radius=0, sigma=1)):
         expected = spp.process(sweep, method, "reference", mask=True)
         assert_alike(spp.process(sweep, method, "cuda", mask=True), expected)
