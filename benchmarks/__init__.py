@@ -1,0 +1,1 @@
+"""Measurements, not tests: `python -m pytest benchmarks` prints ratios and asserts no speed. See docs/speed.md."""

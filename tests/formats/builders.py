@@ -88,12 +88,28 @@ def _iwrf_encoded(samples, encoding):
     return (parts(samples).astype("f4") if encoding == 1 else high_snr(parts(samples) / 10 ** (6 / 20))), 0, 0
 
 
-def iwrf(pulses, *, encoding=1, order="<", mode=5, dwell=DWELL, phase=1, prf=1, burst=0, radar=0, name="TEST", **each):
+def iwrf(
+    pulses,
+    *,
+    encoding=1,
+    order="<",
+    mode=5,
+    dwell=DWELL,
+    phase=1,
+    prf=1,
+    burst=0,
+    radar=0,
+    name="TEST",
+    wavelength=0.1,
+    **each,
+):
     """Three packets of metadata, then one per pulse. `each` holds scan, sweep, flag, moving, cohered and spacing."""
     each = {"scan": 8, "sweep": 0, "flag": 3, "moving": 0, "cohered": 0, "spacing": 150} | each
     each = {key: np.resize(values, len(pulses)).tolist() for key, values in each.items()}
     records = [
-        _packet(2, 256, order, {56: ("3f", 40, -105, 1600), 80: ("f", 10), 192: ("32s", name.encode())}, radar),
+        _packet(
+            2, 256, order, {56: ("3f", 40, -105, 1600), 80: ("f", 100 * wavelength), 192: ("32s", name.encode())}, radar
+        ),
         _packet(5, 256, order, {56: ("3i", mode, phase, prf), 100: ("i", dwell)}, radar),
         _packet(8, 512, order, {116: ("f", -40), 148: ("f", -30), 212: ("f", 0.25)}, radar),
     ]

@@ -4,7 +4,7 @@
 //   picture  (ray, gate, bin)              zero Doppler in the middle
 //   mask     (ray, gate, word)             bit b of word w is bin 32 w + b
 
-#define KERNEL extern "C" __global__ void __launch_bounds__(512, 1)
+#define KERNEL extern "C" __global__ void __launch_bounds__(512, 2)  // at most 64 registers
 #define DEVICE static __device__ __forceinline__
 
 using Index = long long;  // batches may hold more than 2^31 cells

@@ -13,9 +13,9 @@ from . import source
 
 WARP, BLOCK = 32, 128  # threads; BLOCK is that of common.cuh
 MOST_BLOCKS, MOST_THREADS = 2**31 - 1, 512
-_TYPES = {"float": "f4", "double": "f8", "float2": "c8", "float4": "f4", "int": "i4", "unsigned": "u4", "bool": "?"}
+_TYPES = {"float": "f4", "double": "f8", "float2": "c8", "int": "i4", "unsigned": "u4", "bool": "?"}
 _TYPES |= {"Index": "i8", "Address": "u8", "Noise": "f4", "Sums": "f4", "Gate": "f4"}
-_RECORDS = {"float4": 4, **{name: source.record_size(name) for name in ("Noise", "Sums", "Gate")}}
+_RECORDS = {name: source.record_size(name) for name in ("Noise", "Sums", "Gate")}
 
 
 class Shape(NamedTuple):

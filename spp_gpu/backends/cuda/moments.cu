@@ -5,7 +5,7 @@
 enum Field { DBZH, DBTH, VRADH, WRADH, ZDR, RHOHV, PHIDP, SNRH, CCORH, LDR, REMOVED, FIELDS };
 
 // A warp for each gate.
-KERNEL sum_masked(Shape s, const float2* series, const unsigned* mask, const Noise* noises, const float4* phasors,
+KERNEL sum_masked(Shape s, const float2* series, const unsigned* mask, const Noise* noises, const float2* phasors,
                   float delay, Sums* sums) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;

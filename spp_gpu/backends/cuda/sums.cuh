@@ -4,15 +4,16 @@
 // The window still shrinks the lag.
 template <class Floor>
 DEVICE Sums masked_sums(Shape s, const float2* series, Place at, int taper, const unsigned* gate_words, Floor floor,
-                        Noise noise, const float4* phasors, float delay) {
+                        Noise noise, const float2* phasors, float delay) {
     float h = 0, v = 0, vh = 0, white = 0;
     float2 cross = nothing(), lag = nothing();
+#pragma unroll 1
     for (int k = lane(); k < s.pulses; k += WARP) {
         if (!is_set(gate_words, k)) continue;
         const Cell c = cell(s, series, at, k, taper);
         const float under = floor(k) / s.pulses, excess = c.h - under * noise.h;
         h += excess, v += c.v, vh += c.vh, white += under;
-        cross = cross + c.cross, lag = lag + make_float2(phasors[k].x, phasors[k].y) * excess;
+        cross = cross + c.cross, lag = lag + phasors[k] * excess;
     }
     lag = warp_sum(lag), white = warp_sum(white);
     if (delay != 0) {  // undo the lag of vv at each bin's alias nearest the mean

@@ -16,4 +16,4 @@ class Threshold:
 
     def __call__(self, mask: Any) -> None:
         work, shape = self.work, self.work.shape
-        _threshold.warps(shape.all_gates, shape, work.series, work.totals, work.phasors, *self.test, mask)
+        _threshold.warps(shape.all_gates, shape, work.series, work.totals, work.lags, *self.test, mask)

@@ -26,7 +26,8 @@ class Workspace:
 
     def __init__(self, job: Job, shape: Shape) -> None:
         self.shape, self.geometry = shape, tables.geometry(job)
-        self.phasors, self.to_dbz = upload(self.geometry.phasors), upload(self.geometry.to_dbz)
+        self.phasors, self.lags = map(upload, self.geometry.phasors.view(np.complex64).T)
+        self.to_dbz = upload(self.geometry.to_dbz)
         self.series = cupy.empty(tuple(shape), np.complex64)
         self.shifts = cupy.empty(shape.rays, np.int32)  # each ray's samples are scaled by 2 to this power
         self.totals = cupy.empty(shape.all_gates, np.complex64)  # unfiltered powers of hh and vv, as pairs

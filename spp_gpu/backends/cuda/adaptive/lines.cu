@@ -63,7 +63,7 @@ DEVICE float surroundings(Shape s, const float* snr, Place at, int k, bool resol
 }
 
 // A warp for each gate. `sources` becomes the mask of the cells that leak: point targets and stripes.
-KERNEL find_points(Shape s, const float* snr, const float4* phasors, float coherence, bool resolved,
+KERNEL find_points(Shape s, const float* snr, const float2* phasors, float coherence, bool resolved,
                    const unsigned* stripes, Gate* gates, unsigned* sources) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
@@ -86,7 +86,7 @@ KERNEL find_points(Shape s, const float* snr, const float4* phasors, float coher
         for (int k = lane(); k < s.pulses; k += WARP)
             if (is_set(sources, k) && smoothed(s, snr, at.id, k) > lines::POINT_CORE * peak) {
                 const float value = snr[at.id * s.pulses + k];
-                total += value, lag = lag + make_float2(phasors[k].x, phasors[k].y) * value;
+                total += value, lag = lag + phasors[k] * value;
             }
         point = magnitude(warp_sum(lag)) > coherence * warp_sum(total);
     }

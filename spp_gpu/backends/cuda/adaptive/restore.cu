@@ -13,20 +13,22 @@ DEVICE bool has_own_echo(Shape s, const Gate* gates, Place at) {
     return gates[at.id].excess > clip(spill, 0, detect::OWN_SIGMAS * spread);
 }
 
-DEVICE Sums restored(Shape s, Sums seen, const unsigned* holes, const float* gain, const float4* phasors) {
+DEVICE Sums restored(Shape s, Sums seen, const unsigned* holes, const float* gain, const float2* phasors) {
     const float2 seen_lag = make_float2(seen.lag_real, seen.lag_imag);
     const float step = 2 * PI / s.pulses;
     float h = seen.h;
     float2 lag = seen_lag;
+#pragma unroll 1
     for (int pass = 0; pass < restore::PASSES; ++pass) {
         const float variance = fmaxf(-2 * logf(clip(ratio(magnitude(lag), h), 0.1f, 1)), step * step), mean = angle(lag);
         float total = 0;
         float2 fill = nothing();
+#pragma unroll 1  // or it would spill
         for (int k = lane(); k < s.pulses; k += WARP) {
             float offset = bin_phase(k, s.pulses) - mean;
             offset -= 2 * PI * rintf(offset / (2 * PI));
             const float filled = (is_set(holes, k) ? 1 : 1 - gain[k]) * expf(-0.5f * offset * offset / variance);
-            total += filled, fill = fill + make_float2(phasors[k].x, phasors[k].y) * filled;
+            total += filled, fill = fill + phasors[k] * filled;
         }
         total = warp_sum(total);
         h = seen.h / fmaxf(1 - total * sqrtf(2 * PI / variance) / s.pulses, 1 / restore::MOST_GAIN);
@@ -38,7 +40,7 @@ DEVICE Sums restored(Shape s, Sums seen, const unsigned* holes, const float* gai
 
 // A warp for each gate. `sums` holds the covariances of the samples, and gets the final ones.
 KERNEL sum_restored(Shape s, const float2* series, const unsigned* holes, const float* gains, int bands,
-                    const Noise* noises, const float4* phasors, float delay, float hann_lag_gain, unsigned* mask,
+                    const Noise* noises, const float2* phasors, float delay, float hann_lag_gain, unsigned* mask,
                     Gate* gates, Sums* sums) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;

@@ -17,12 +17,11 @@ DEVICE float fill_snr(Shape s, const float2* series, Place at, int taper, Noise 
     return warp_max(highest);
 }
 
-DEVICE float pedestal(Shape s, const float* snr, const float* gain, const float4* phasors, float cnr, float bridged) {
+DEVICE float pedestal(Shape s, const float* snr, const float* gain, const float2* phasors, float cnr, float bridged) {
     float total = 0, left = 0;
     float2 echo = nothing(), gap = nothing();
     for (int k = lane(); k < s.pulses; k += WARP) {
-        const float2 turn = make_float2(phasors[k].x, phasors[k].y);
-        total += snr[k], left += gain[k], echo = echo + turn * snr[k], gap = gap + turn * (1 - gain[k]);
+        total += snr[k], left += gain[k], echo = echo + phasors[k] * snr[k], gap = gap + phasors[k] * (1 - gain[k]);
     }
     const float mean = ratio(warp_sum(total), warp_sum(left));
     const float2 direction = unit(warp_sum(echo + gap * mean));
@@ -38,7 +37,7 @@ DEVICE float pedestal(Shape s, const float* snr, const float* gain, const float4
 
 // A warp for each gate.
 KERNEL whiten_cells(Shape s, const float2* series, const Noise* noises, const float* gains, int bands,
-                    const float4* phasors, Gate* gates, float* snr) {
+                    const float2* phasors, Gate* gates, float* snr) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
     Gate& gate = gates[at.id];
