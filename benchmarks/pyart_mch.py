@@ -33,6 +33,7 @@ print("ready", flush=True)
 for _ in sys.stdin:
     names = ["IQ_hh_ADU", "IQ_vv_ADU"], ["complex_spectra_hh_ADU", "complex_spectra_vv_ADU"]
     made = iq.compute_spectra(radar, *names, window="hamming")
+    made.Doppler_velocity = {"data": np.tile(np.linspace(-1, 1, pulses), (rays, 1))}
     for name in ("hh", "vv"):
         field = f"spectral_reflectivity_{name}"
         made.fields[field] = spectra.compute_spectral_reflectivity(made, signal_field=f"complex_spectra_{name}_ADU")

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import matmul_toeplitz
 from scipy.special import fdtri, ndtri
 
 from ..arrays import Index, Real, power, ratio
@@ -85,8 +84,10 @@ def chance_falls(edges: Index) -> Real:
 def expected_energy(basis: Real, width: float) -> Real:
     """The mean energy in each order of a still Gaussian echo `width` bins wide."""
     pulses = basis.shape[1]
-    correlation = np.exp(-2 * (np.pi * width * np.arange(pulses) / pulses) ** 2)
-    return np.abs(np.sum(basis.T * matmul_toeplitz(correlation, basis.T), axis=0))
+    lag = np.fft.fftfreq(2 * pulses, 0.5 / pulses)
+    spectrum = np.fft.rfft(np.exp(-2 * (np.pi * width * lag / pulses) ** 2))
+    correlated = np.fft.irfft(np.fft.rfft(basis, 2 * pulses) * spectrum)[:, :pulses]
+    return np.abs(np.sum(basis * correlated, axis=1))
 
 
 def projection_gain(basis: Real, edges: Index, name: str) -> Real:

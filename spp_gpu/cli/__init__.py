@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -18,6 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # file names need not be valid text
+    gc.set_threshold(200_000)  # or a fifth of the start-up goes to searching fresh modules for garbage
+    atexit.register(gc.freeze)  # and as much again at the end
     options = parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():

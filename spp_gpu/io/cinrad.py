@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from ..samples import Encoding
 from .framing import records
 from .options import OptionsFor
-from .pulses import DEFAULT_DWELL, RANDOM_CODING, SINGLE_POLARISATION, Pulse, Scan, Setup, text
+from .pulses import DEFAULT_DWELL, RANDOM_CODING, SINGLE_POLARISATION, Scan, Setup, Train, pulse, text
 from .source import Source
 
 NAME = "CINRAD I/Q"
@@ -59,7 +59,7 @@ class _Pulses:
         return self.head + self.sample * (max(channels, 1) * gates + burst)
 
 
-def parse(source: Source, options_for: OptionsFor) -> Iterator[Pulse]:
+def parse(source: Source, options_for: OptionsFor) -> Iterator[Train]:
     layout = _Pulses(source.peek(_FIRST_PULSE + _Pulses.head))
     version, site, wavelength, polarisation, base, noise, frequency, first_gate, coding, *place = _FILE.unpack_from(
         source.take(_FIRST_PULSE, "header")
@@ -99,6 +99,5 @@ def parse(source: Source, options_for: OptionsFor) -> Iterator[Pulse]:
         samples = memoryview(data)[at + layout.head : at + layout.head + layout.sample * channels * gates]
         time, position = seconds + microseconds * 1e-6, source.position - length
         elevation += 65536 * (elevation < -18000)  # some writers count on past 327.67° instead of going negative
-        yield Pulse(
-            setup, number, time, azimuth * degrees, elevation * degrees, 1 / prf, samples, position, suspect=suspect
-        )
+        angles = azimuth * degrees, elevation * degrees
+        yield pulse(setup, number, position, samples, time, *angles, 1 / prf, suspect=suspect)

@@ -6,6 +6,9 @@ import re
 from collections.abc import Iterator
 from typing import Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .source import BLOCK, Source
 
 MOST_FALSE_STARTS = 100_000  # after these, a stream that only looks like records is given up
@@ -79,3 +82,14 @@ def _recover(source: Source, layout: Layout, skip: int) -> int:
     while source.fill(BLOCK) or source.at < len(source.data):
         source.at = len(source.data)
     return 0
+
+
+def repeats(source: Source, length: int, fixed: NDArray[np.intp]) -> NDArray[np.uint8]:
+    """(record, byte): the records at hand that have the same bytes at `fixed` as the one just yielded.
+
+    Each is followed by another such. To take some, a parser adds their length to `source.at`.
+    """
+    count = (len(source.data) - source.at) // length + 1
+    rows = np.frombuffer(source.data, np.uint8, count * length, source.at - length).reshape(count, length)
+    alike = (rows[:, fixed] == rows[0, fixed]).all(axis=1)
+    return rows[1 : (count if alike.all() else alike.argmin()) - 1]

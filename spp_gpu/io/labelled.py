@@ -15,7 +15,7 @@ from ..samples import to_complex
 from ..sweep import CHANNELS, PER_RAY, check_sweep_version
 from .containers.store import Array, Store
 from .options import AXES, VARIABLES, OptionsFor, ReadOptions, split
-from .pulses import Pulse, Scan, Setup
+from .pulses import Scan, Setup, Train, pulse
 from .source import Source
 from .sweeps import Piece, assemble
 
@@ -163,7 +163,7 @@ def _in_rays(
 
 def _continuous(
     shape: tuple[int, ...], blocks: dict[str, Block], arguments: dict[str, Any], radar: str, conjugate: bool = False
-) -> Iterator[Pulse]:
+) -> Iterator[Train]:
     """Pulses of simultaneous H and V that are not yet cut into rays. The headers may vary by pulse."""
     count, gates = shape
     check_size(gates, 1)
@@ -192,10 +192,10 @@ def _continuous(
             zip(np.ascontiguousarray(both, np.complex64), headers, strict=True), first
         ):
             # The clock, not the position in the array, shows where pulses were lost.
-            yield Pulse(setup, 0, when, bearing, tilt, interval, samples.data.cast("B"), number * samples.nbytes)
+            yield pulse(setup, 0, number * samples.nbytes, samples, when, bearing, tilt, interval)
 
 
-def _frxx(store: Store, radar: str) -> Iterator[Pulse]:
+def _frxx(store: Store, radar: str) -> Iterator[Train]:
     iq = store.arrays["iq"]
     channels, gates, count, _ = iq.shape
     if channels < 2:

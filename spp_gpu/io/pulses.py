@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..samples import Encoding
 
@@ -71,20 +75,37 @@ class Setup:
     arguments: dict[str, Any] = field(default_factory=dict)  # for `Sweep`; None where the file has none
 
 
-class Pulse(NamedTuple):
+class Train(NamedTuple):
+    """Pulses of one length that follow one another with none lost. Handling many at once keeps Python's share small."""
+
     setup: Setup
-    number: int  # a counter, which shows lost pulses
-    time: float  # Unix seconds
-    azimuth: float
-    elevation: float
-    prt: float  # s; 0 if unknown
-    data: Any  # bytes (channel, burst + gate, I and Q)
-    position: int  # in the file, for messages
-    scale: float = 1.0
-    offset: float = 0.0
-    sent_h: bool = True
-    moving: bool = False  # the antenna is between sweeps
-    suspect: bool = False  # see `framing.records`
+    number: int  # of the first, by a counter that shows lost pulses
+    position: int  # of the first in the file, for messages
+    moving: bool  # the antenna is between sweeps
+    suspect: bool  # see `framing.records`; such a pulse comes alone
+    data: NDArray[np.uint8]  # (pulse, byte), the bytes being (channel, burst + gate, I and Q)
+    time: Sequence[float]  # Unix seconds
+    azimuth: Sequence[float]
+    elevation: Sequence[float]
+    prt: Sequence[float]  # s; 0 if unknown
+    scale: Sequence[float]
+    offset: Sequence[float]
+    sent_h: Sequence[bool]
+
+    def part(self, first: int, stop: int) -> Train:
+        if first == 0 and stop >= len(self.data):
+            return self
+        start = self.setup, self.number + first, self.position + first * self.data.strides[0], self.moving, self.suspect
+        return Train._make((*start, *(column[first:stop] for column in self[len(start) :])))  # type: ignore[index]
+
+
+def pulse(
+    setup: Setup, number: int, position: int, data: Any, time: float, azimuth: float, elevation: float, prt: float, *,
+    scale: float = 1.0, offset: float = 0.0, sent_h: bool = True, moving: bool = False, suspect: bool = False,
+) -> Train:  # fmt: skip
+    """A train of one."""
+    columns = (time,), (azimuth,), (elevation,), (prt,), (scale,), (offset,), (sent_h,)
+    return Train(setup, number, position, moving, suspect, np.frombuffer(data, np.uint8)[None], *columns)
 
 
 def text(raw: bytes) -> str:

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..limits import MAX_GATES, MAX_PACKET
 from .framing import records
 from .options import OptionsFor
-from .pulses import Pulse, Scan, Setup, text
+from .pulses import Scan, Setup, Train, pulse, text
 from .source import Source
 
 NAME = "RadarKit"
@@ -63,7 +63,7 @@ def _waveform(source: Source, order: str) -> tuple[int, float]:
     return kind, struct.unpack_from(order + "f", body, 28)[0] if filters[:1] > b"\0" else 0.0
 
 
-def parse(source: Source, options_for: OptionsFor) -> Iterator[Pulse]:
+def parse(source: Source, options_for: OptionsFor) -> Iterator[Train]:
     header = source.take(4096, "header")
     order = "<" if header[128] else ">"
 
@@ -109,16 +109,5 @@ def parse(source: Source, options_for: OptionsFor) -> Iterator[Pulse]:
             constant = system_h + filter_h - gain - 10 * math.log10(size / 150)
             known, setup = key, replace(base, scan=scan, arguments={**arguments, "radar_constant": constant})
         samples, moving = memoryview(data)[at + layout.head : at + length], marked and not marker & 7
-        time = seconds + microseconds * 1e-6
-        yield Pulse(
-            setup,
-            number,
-            time,
-            azimuth,
-            elevation,
-            prt,
-            samples,
-            source.position - length,
-            moving=moving,
-            suspect=suspect,
-        )
+        time, position = seconds + microseconds * 1e-6, source.position - length
+        yield pulse(setup, number, position, samples, time, azimuth, elevation, prt, moving=moving, suspect=suspect)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..limits import check_size
-from ..samples import Packed, join
-from .pulses import Pulse, Setup
-from .rays import Ray, gate_count
+from ..samples import Packed, join, to_numpy
+from .pulses import Setup, Train
+from .rays import Ray, column, gate_count
 
 
 def channels(rays: list[Ray]) -> dict[str, Any]:
@@ -22,18 +22,18 @@ def channels(rays: list[Ray]) -> dict[str, Any]:
 
 def _form(ray: Ray) -> Any:
     """Equal for rays that can be decoded in one go, and unique for a ray whose own pulses differ."""
-    forms = {(id(pulse.setup), len(pulse.data)) for pulse in ray}
+    forms = {(id(train.setup), train.data.shape[1]) for train in ray}
     return forms if len(forms) == 1 else id(ray)
 
 
 def _series(rays: list[Ray]) -> dict[str, Any]:
-    setup, dwell = rays[0][0].setup, len(rays[0])
+    setup, dwell = rays[0][0].setup, len(column(rays[0], "time"))
     if isinstance(_form(rays[0]), int):
         values: Any = _decode_each(rays[0])[None]
         scale = offset = None
     else:
-        pulses = [pulse for ray in rays for pulse in ray]
-        values, scale, offset = (array.reshape(len(rays), dwell, *array.shape[1:]) for array in _stack(pulses))
+        trains = [train for ray in rays for train in ray]
+        values, scale, offset = (array.reshape(len(rays), dwell, *array.shape[1:]) for array in _stack(trains))
     polarisation, series = setup.scan.polarisation, {}
     for name, slots in polarisation.series.items():
         when = slice(slots[0][0], None, polarisation.interval)
@@ -50,16 +50,13 @@ def _series(rays: list[Ray]) -> dict[str, Any]:
     return series
 
 
-def _stack(pulses: list[Pulse]) -> tuple[NDArray[Any], NDArray[np.float32], NDArray[np.float32]]:
+def _stack(trains: list[Train]) -> tuple[NDArray[Any], NDArray[np.float32], NDArray[np.float32]]:
     """Numbers (pulse, channel, gate, 2) in the machine's byte order, and each pulse's scale and offset."""
-    setup = pulses[0].setup
-    values = np.frombuffer(bytearray().join([pulse.data for pulse in pulses]), setup.dtype)
-    values = values.astype(values.dtype.newbyteorder("="), copy=False).reshape(len(pulses), setup.channels, -1, 2)
+    setup = trains[0].setup
+    values = np.concatenate([train.data for train in trains]).view(setup.dtype)
+    values = values.astype(values.dtype.newbyteorder("="), copy=False).reshape(len(values), setup.channels, -1, 2)
     with np.errstate(over="ignore"):
-        scale, offset = (
-            np.array([pulse.scale for pulse in pulses], np.float32),
-            np.array([pulse.offset for pulse in pulses], np.float32),
-        )
+        scale, offset = (np.array(column(trains, name), np.float32) for name in ("scale", "offset"))
     return values[:, :, setup.burst :], scale, offset
 
 
@@ -74,11 +71,13 @@ def _samples(values: NDArray[Any], scale: NDArray[np.float32], offset: NDArray[n
 
 def _decode_each(ray: Ray) -> NDArray[np.complex64]:
     """(pulse, channel, gate) of pulses that differ in length or encoding. What a pulse lacks is missing."""
-    check_size(max(map(gate_count, ray)), len(ray) // ray[0].setup.scan.polarisation.interval)
-    decoded = np.full((len(ray), max(p.setup.channels for p in ray), max(map(gate_count, ray))), np.nan, np.complex64)
-    for row, pulse in zip(decoded, ray, strict=True):
-        values, scale, offset = _stack([pulse])
-        scale, offset = (np.broadcast_to(each, values.shape[:2]) for each in (scale, offset))
-        samples = _samples(values, scale, offset, pulse.setup)
-        row[: values.shape[1], : values.shape[2]] = (samples.decode() if isinstance(samples, Packed) else samples)[0].T
+    gates, pulses = max(map(gate_count, ray)), len(column(ray, "time"))
+    check_size(gates, pulses // ray[0].setup.scan.polarisation.interval)
+    decoded, first = np.full((pulses, max(train.setup.channels for train in ray), gates), np.nan, np.complex64), 0
+    for train in ray:
+        values, scale, offset = _stack([train])
+        count, channels, own_gates, _ = values.shape
+        samples = to_numpy(_samples(values, scale[:, None], offset[:, None], train.setup))
+        decoded[first : first + count, :channels, :own_gates] = samples.swapaxes(1, 2)
+        first += count
     return decoded

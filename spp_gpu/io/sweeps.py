@@ -13,8 +13,8 @@ from ..errors import InputError, SweepRefused
 from ..limits import PIECE_BYTES
 from . import series
 from .options import OptionsFor, ReadOptions
-from .pulses import BATCH, STAGGERED, Pulse
-from .rays import Ray, cut
+from .pulses import BATCH, STAGGERED, Train
+from .rays import Ray, column, cut
 from .source import Source
 
 PRT_TOLERANCE = 0.005
@@ -48,19 +48,19 @@ def _signed(degrees: float) -> float:
 
 
 def _summarise(ray: Ray) -> _Dwell:
-    _, _, times, azimuths, elevations, prts, *_ = zip(*ray, strict=True)
-    first, last, count = ray[0], ray[-1], len(ray)
+    times, azimuths, elevations, prts = (column(ray, name) for name in ("time", "azimuth", "elevation", "prt"))
     if max(azimuths) - min(azimuths) > 180:  # across north
-        azimuths = tuple(first.azimuth + _signed(azimuth - first.azimuth) for azimuth in azimuths)
-    azimuth = sum(azimuths) / count
+        azimuths = [azimuths[0] + _signed(azimuth - azimuths[0]) for azimuth in azimuths]
+    count = len(times)
+    azimuth, elevation = sum(azimuths) / count % 360, _signed(sum(elevations) / count)
     # The first and last PRT may belong to the ray before or after: writers differ.
     inner = prts[1:-1] or prts
     prt, fault = inner[len(inner) // 2], ""
     if max(inner) - min(inner) > PRT_TOLERANCE * prt:
         changes = sum(abs(a - b) > PRT_TOLERANCE * prt for a, b in pairwise(inner))
         fault = STAGGERED if 3 * changes > len(inner) else BATCH
-    turned, raised = abs(_signed(last.azimuth - first.azimuth)), abs(last.elevation - first.elevation)
-    return _Dwell(ray, azimuth % 360, _signed(sum(elevations) / count), turned, raised, times[count // 2], prt, fault)
+    turned, raised = abs(azimuths[-1] - azimuths[0]), abs(_signed(elevations[-1] - elevations[0]))
+    return _Dwell(ray, azimuth, elevation, turned, raised, times[count // 2], prt, fault)
 
 
 def _same_prt(one: float, other: float) -> bool:
@@ -98,7 +98,7 @@ class _Assembler:
         self.first, self.last = self.first or dwell, dwell
         if not self.refused:
             self.held.append(dwell)
-            self.held_bytes += len(ray) * (len(ray[0].data) + 1000)  # a pulse's Python objects count too
+            self.held_bytes += sum(train.data.nbytes + 200 * len(train.data) + 1000 for train in ray)  # and headers
             if self.source.live or self.held_bytes >= PIECE_BYTES:
                 yield from self.flush()
 
@@ -135,7 +135,7 @@ class _Assembler:
             yield Piece(begins, setup.radar, _arguments(alike, self.options_for(setup.radar), prt))
 
 
-def assemble(pulses: Iterable[Pulse], source: Source, options_for: OptionsFor) -> Iterator[Piece]:
+def assemble(pulses: Iterable[Train], source: Source, options_for: OptionsFor) -> Iterator[Piece]:
     assembler = _Assembler(source, options_for)
     for ray in cut(pulses, source, options_for):
         if ray:
@@ -157,7 +157,7 @@ def _arguments(dwells: list[_Dwell], options: ReadOptions, prt: float) -> dict[s
     moved = float(np.median([np.hypot(d.turned, d.raised) for d in dwells]))
     prt = prt if prt > 0 else options.overrides.get("prt", 0) / polarisation.interval
     return {
-        "antenna_rate": moved / (prt * (len(dwells[0].pulses) - 1)) if moved and prt else None,
+        "antenna_rate": moved / (prt * (len(column(dwells[0].pulses, "time")) - 1)) if moved and prt else None,
         **setup.arguments,
         **channels,
         "prt": prt * polarisation.interval or None,

@@ -13,7 +13,7 @@ from ..samples import Encoding
 from . import pulses as kinds
 from .framing import records
 from .options import OptionsFor
-from .pulses import DEFAULT_DWELL, Pulse, Scan, Setup, text
+from .pulses import DEFAULT_DWELL, Scan, Setup, Train, pulse, text
 from .source import Source
 
 NAME = "Vaisala TS / NEXRAD Level I"
@@ -115,7 +115,7 @@ def _covering(setup: Setup, gates: int) -> Setup:
     return replace(setup, scan=replace(setup.scan, ranges=(*ranges, *more)))
 
 
-def parse(source: Source, options_for: OptionsFor) -> Iterator[Pulse]:
+def parse(source: Source, options_for: OptionsFor) -> Iterator[Train]:
     info: Info = {}
     known = None
     for data, at, length, suspect in records(source, _Blocks()):
@@ -139,16 +139,16 @@ def parse(source: Source, options_for: OptionsFor) -> Iterator[Pulse]:
         setup = _covering(setup, header[b"iNumVecs"] - setup.burst)
         fraction = header.get(b"iMSecUTC", 0)  # LROSE writes nanoseconds here
         fraction = header.get(b"iNanoUTC", fraction if fraction > 999 else fraction * 1_000_000)
-        yield Pulse(
+        yield pulse(
             setup,
             header.get(b"iSeqNum", 0),
+            source.position - length,
+            memoryview(data)[end.end() : at + length],
             header.get(b"iTimeUTC", 0) + fraction * 1e-9,
             header[b"iAz"] * _DEGREES,
             (header[b"iEl"] * _DEGREES + 180) % 360 - 180,
             (header.get(b"iPrevPRT") or header.get(b"iNextPRT", 0)) * tick,
-            memoryview(data)[end.end() : at + length],
-            source.position - length,
-            scale,
+            scale=scale,
             sent_h=header.get(b"iPolarBits", 1) != 0,
             suspect=suspect,
         )

@@ -1,12 +1,14 @@
 """From the caller's memory, in any order, to blocks of gates at a safe scale."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...samples import Packed
 from ..tables import Floats
+from . import codes
 from .jit import inline, stage
 from .layout import CACHE_LINE, put_sample, put_strips
 from .simd import (
@@ -28,32 +30,51 @@ from .simd import (
     zero_strip,
 )
 
-Sources = NDArray[np.int64]  # (channel, 4): address, then the bytes between rays, gates and pulses
 SAMPLE = 8  # bytes
+COMPLEX = -1  # in place of an encoding
 PROBES = 32
 LARGEST_POWER = 1e30  # of a gate, at the ray's scale; more would overflow in later stages
 
 
-def describe(channels: list[NDArray[np.complex64]]) -> Sources:
+class Sources(NamedTuple):
     """Addresses let one compiled kernel serve every memory layout. Keep the arrays alive meanwhile."""
-    return np.array([(channel.ctypes.data, *channel.strides) for channel in channels], np.int64)
+
+    places: NDArray[np.int64]  # (channel, 5): address, the bytes between rays, gates and pulses, and the encoding
+    scaling: Floats  # for 16-bit codes; see `codes.scaling`
+    factors: NDArray[np.float64]
+
+
+def reads_in_place(channel: Any) -> bool:
+    if isinstance(channel, Packed):
+        return channel.codes.strides[2:] == (codes.PAIR, 2)
+    return type(channel) is np.ndarray and channel.dtype == np.complex64
+
+
+def describe(channels: list[Any]) -> Sources:
+    if isinstance(channels[0], Packed):
+        places = [(each.codes.ctypes.data, *each.codes.swapaxes(1, 2).strides[:3], each.encoding) for each in channels]
+        return Sources(np.array(places, np.int64), *codes.scaling(channels))
+    places = [(each.ctypes.data, *each.strides, COMPLEX) for each in channels]
+    return Sources(np.array(places, np.int64), np.empty((0,) * 4, np.float32), np.empty(0))
 
 
 @inline
 def _address(sources: Sources, channel: int, ray: int, gate: int) -> int:
-    return sources[channel, 0] + ray * sources[channel, 1] + gate * sources[channel, 2]
+    return sources.places[channel, 0] + ray * sources.places[channel, 1] + gate * sources.places[channel, 2]
 
 
 @stage
 def ray_scale(sources: Sources, ray: int, gates: int, pulses: int) -> float:
     """A power of two that brings a ray's typical sample near 1, so that powers neither overflow nor vanish."""
+    if len(sources.factors):
+        return float(sources.factors[ray])
     cells = gates * pulses
     for probes in (min(PROBES, cells), cells):  # the second round is for rays that are nearly blank
         exponents, found = 0, 0
         for probe in range(probes):
             gate, pulse = divmod(probe * cells // probes, pulses)
             for channel in range(2):
-                address = _address(sources, channel, ray, gate) + pulse * sources[channel, 3]
+                address = _address(sources, channel, ray, gate) + pulse * sources.places[channel, 3]
                 size = max(abs(peek(address)), abs(peek(address + 4)))
                 if 0 < size < math.inf:
                     exponents, found = exponents + math.frexp(size)[1], found + 1
@@ -108,8 +129,12 @@ def fetch(
 
     Gates past the end become zeros. Returns about each gate's energy, for `blank_missing`.
     """
-    gate_step, pulse_step, whole = sources[channel, 2], sources[channel, 3], gates - gate >= LANES
+    gate_step, pulse_step, whole = sources.places[channel, 2], sources.places[channel, 3], gates - gate >= LANES
     address = _address(sources, channel, ray, gate)
+    encoding = sources.places[channel, 4]
+    if encoding != COMPLEX:
+        table, lanes = sources.scaling[channel, ray], min(gates - gate, LANES)
+        return codes.fetch(address, pulse_step, lanes, encoding, table, scale, weights, series, channel)
     if whole and pulse_step == SAMPLE and len(weights) > 1:
         return _along_pulses(address, gate_step, scale, weights, series, channel, spare)
     if whole and gate_step == SAMPLE:
@@ -127,6 +152,8 @@ def fetch(
 @inline
 def in_ray(sources: Sources, channel: int, ray: int, gate: int, pulses: int) -> int:
     """For prefetching: where a block would start if the ray's blocks lay one after the other."""
+    if sources.places[channel, 4] != COMPLEX:
+        return sources.places[channel, 0]  # codes were just read from a file, and are in the cache
     return _address(sources, channel, ray, 0) + gate * pulses * SAMPLE
 
 

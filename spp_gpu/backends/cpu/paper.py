@@ -54,13 +54,13 @@ def run(
     rays: Rays, geometry: Geometry, tiling: Tiling, plan: fft.Plan, spp: Paper, work: Workspace, own: Scratch
 ) -> None:
     gates, pulses, series, mask, ticks = geometry.gates, geometry.pulses, own.series, work.mask, rays.ticks
-    sources = rays.sources
+    sources, interleaved = rays.sources, rays.sources.places[0, 2] == decode.SAMPLE
     clock.start(ticks)
     for ray in range(rays.length):
         scale = decode.ray_scale(sources, ray, gates, pulses)
         for block in range(len(own.cells)):
             gate, cells, energy = block * LANES, own.cells[block], splat(0)
-            ahead = (ray + 1, gate) if sources[0, 2] == decode.SAMPLE else (ray, gate + LANES)  # blocks may interleave
+            ahead = (ray + 1, gate) if interleaved else (ray, gate + LANES)
             for channel in range(len(series)):
                 energy += decode.fetch(sources, channel, ray, gate, gates, scale, geometry.window, series, work.spare)
                 clock.lap(ticks, clock.DECODE)

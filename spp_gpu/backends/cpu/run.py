@@ -28,20 +28,28 @@ CELLS_CONVERTED = 1 << 19  # few enough that converted samples are still in the 
 
 def run(job: Job, ticks: Ticks = _UNTIMED) -> Output:
     pipeline = importlib.import_module(f".{PIPELINES[job.filter.name]}", __package__)
-    rays, gates, pulses = job.sweep.shape
-    geometry, tiling, plan, constants = (
-        tables.geometry(job),
-        tables.tiling(job),
-        fft.plan(pulses),
-        pipeline.constants(job),
-    )
-    output, channels, given = Output.empty(job), job.channels, job.given_noise
+    (rays, gates, pulses), channels, given = job.sweep.shape, job.channels, job.given_noise
+    geometry, tiling, plan = tables.geometry(job), tables.tiling(job), fft.plan(pulses)
+    constants, output = pipeline.constants(job), Output.empty(job)
     masks = np.empty((rays * job.want_mask, gates, tables.word_count(pulses)), np.uint32)
-    threads = min(job.threads or numba.get_num_threads(), rays)
-    in_place = all(type(channel) is np.ndarray and channel.dtype == np.complex64 for channel in channels)
+    threads, in_place = min(job.threads or numba.get_num_threads(), rays), all(map(decode.reads_in_place, channels))
     turns = 1 if threads == 1 else 8 * threads  # so that the threads end together
     step = max(min((CELLS_IN_PLACE if in_place else CELLS_CONVERTED) // (gates * pulses), rays // turns), 1)
     starts, lock = list(range(0, rays, step))[::-1], threading.Lock()
+
+    def filter_part(part: slice, work: workspace.Workspace, own: Any) -> int:
+        if in_place:
+            arrays, factor = [channel[part] for channel in channels], np.ones(len(given[part]))
+        else:
+            arrays, factor = single_precision(channels, part)
+        output.noise[part] = given[part] * factor[:, None] * factor[:, None]
+        results = output.fields, output.noise, masks, ticks
+        batch = workspace.Rays(decode.describe(arrays), part.start, len(factor), *results)
+        pipeline.run(batch, geometry, tiling, plan, constants, work, own)
+        output.undo(factor, part)
+        if job.want_mask:
+            output.mask[part] = tables.unpack(masks[part], pulses)
+        return len(factor)
 
     def take_turns() -> None:
         work = workspace.allocate(geometry, tiling, len(channels))
@@ -51,18 +59,9 @@ def run(job: Job, ticks: Ticks = _UNTIMED) -> Output:
                 if not starts:
                     return
                 first = starts.pop()
-            part = slice(first, first + step)
-            arrays, factor = single_precision(channels, part)
-            output.noise[part] = given[part] * factor[:, None] * factor[:, None]
-            batch = workspace.Rays(
-                decode.describe(arrays), first, len(factor), output.fields, output.noise, masks, ticks
-            )
-            pipeline.run(batch, geometry, tiling, plan, constants, work, own)
-            output.undo(factor, part)
-            if job.want_mask:
-                output.mask[part] = tables.unpack(masks[part], pulses)
+            finished = filter_part(slice(first, first + step), work, own)
             with lock:
-                job.progress(len(factor))
+                job.progress(finished)
 
     with _announcing_compilation(pipeline.run, job.filter.name), ThreadPoolExecutor(max(threads - 1, 1)) as pool:
         helpers = [pool.submit(take_turns) for _ in range(threads - 1)]

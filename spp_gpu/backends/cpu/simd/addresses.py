@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .kinds import FLOATS, I32, I64, LANES, STRIP, intrinsic, shuffle, strip, vec
+from .kinds import FLOATS, I32, I64, INTS, LANES, STRIP, intrinsic, ints, shuffle, strip, vec
 
 
 def _read(builder: Any, address: Any, kind: Any) -> Any:
@@ -30,6 +30,18 @@ def peek_row(typing: Any, address: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         low, high = (_read(builder, builder.add(arguments[0], I64(offset)), FLOATS) for offset in (0, 4 * LANES))
         parts = [shuffle(builder, low, high, range(part, 2 * LANES, 2)) for part in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(vec, 2)(types.int64), emit
+
+
+@intrinsic
+def peek_codes(typing: Any, address: Any) -> Any:
+    """The first and the second numbers of sixteen adjacent pairs of 16-bit integers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = _read(builder, arguments[0], INTS)
+        parts = [builder.sitofp(builder.ashr(bits, ints(16)), FLOATS) for bits in (builder.shl(pairs, ints(16)), pairs)]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(vec, 2)(types.int64), emit
