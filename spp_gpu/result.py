@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from . import __version__
@@ -67,6 +68,13 @@ def ray_dimension(result: xr.Dataset) -> str:
     return str(result["azimuth"].dims[0])
 
 
+def _variable(name: str, dims: tuple[str, ...], values: Any, attrs: dict[str, Any]) -> xr.Variable:
+    """Made in the way that keeps xarray from importing every array library to test against, which takes a second."""
+    if dims == (name,):
+        return xr.Variable(dims, pd.Index(values), attrs)
+    return xr.Variable(dims, np.asarray(values), attrs, fastpath=True)
+
+
 def to_dataset(job: Job, output: Output, backend: str) -> xr.Dataset:
     sweep, (rays, _, pulses) = job.sweep, job.sweep.shape
     ray = "elevation" if sweep.is_rhi else "azimuth"
@@ -83,14 +91,14 @@ def to_dataset(job: Job, output: Output, backend: str) -> xr.Dataset:
         fields["REMOVED"] = removed.astype(np.uint8)
 
     def described(name: str, dims: tuple[str, ...], values: Any) -> xr.Variable:
-        return xr.Variable(dims, np.nan if values is None else values, describe(name))
+        return _variable(name, dims, np.nan if values is None else values, describe(name))
 
     per_ray = (sweep.prt, sweep.nyquist, np.int32(pulses), *output.noise.T)
     variables = {name: described(name, (ray, "range"), values) for name, values in fields.items()}
     variables |= {
         name: described(name, (ray,), np.full(rays, v)) for name, v in zip(RAY_VARIABLES, per_ray, strict=True)
     }
-    variables["sweep_mode"] = xr.Variable((), sweep.mode)
+    variables["sweep_mode"] = _variable("sweep_mode", (), sweep.mode, {})
     variables["sweep_fixed_angle"] = described("sweep_fixed_angle", (), sweep.fixed_angle)
     # Without a clock, rays follow one another from the Unix epoch.
     dwell = np.timedelta64(round(min(sweep.prt * pulses, 60) * 1e9), "ns")
@@ -99,7 +107,7 @@ def to_dataset(job: Job, output: Output, backend: str) -> xr.Dataset:
         "azimuth": described("azimuth", (ray,), sweep.azimuth),
         "elevation": described("elevation", (ray,), sweep.elevation),
         "range": described("range", ("range",), sweep.range),
-        "time": xr.Variable((ray,), time, {"standard_name": "time"}),
+        "time": _variable("time", (ray,), time, {"standard_name": "time"}),
         "frequency": described("frequency", (), 299_792_458 / sweep.wavelength),
         **{name: described(name, (), getattr(sweep, name)) for name in ("latitude", "longitude", "altitude")},
     }
