@@ -52,7 +52,7 @@ def test_tuning_follows_the_papers_rules():
     assert tuned.objects == np.sum(curves["coverage"].values < 0.9) + 1
     assert 3 <= curves.attrs["clutter_bins"] <= 6 and tuned.min_width == curves.attrs["clutter_bins"] + 2 * tuned.radius
     rates = spp.detection_rates(spp.weather_mask(scene.sweep(), tuned, "reference"), scene.weather)
-    assert rates.pd > 0.6 and rates.pfa < 0.02
+    assert rates.pd > 0.8 and rates.pfa < 0.02
 
 
 def test_compare_measures_what_was_removed():

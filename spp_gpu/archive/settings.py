@@ -109,6 +109,8 @@ def _stated(reading: ReadOptions) -> dict[str, Any]:
 def _parse(path: Path) -> dict[str, Any]:
     with open(path, "rb") as file:
         raw = file.read(1 << 24)
+    if not raw:
+        raise InputError("the file is empty")
     try:
         text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))

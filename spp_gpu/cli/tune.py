@@ -27,7 +27,7 @@ def run(options: Namespace) -> None:
         if truth is None:
             raise InputError("it has no truth; mark the weather with --rays and --region (`plot --ray` shows it)")
         start: Any = resolve("paper", sweep, chosen.parameters)
-        with progress_bar(2 * sweep.shape[0], " rays") as bar:
+        with progress_bar(sweep.shape[0], " rays") as bar:
             tuned, curves = tune(sweep, truth, start, clutter_bins=options.clutter_bins, progress=bar.update)
     figure.save(tuning.curves(tuned, curves, os.path.basename(options.input)), picture)
     with replacing(options.output) as partial:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from cpu_reference import closing, noise, objects, spectra, threshold
 from cpu_reference.arrays import power
 
+from ..backends.cpu.run import refine
 from ..backends.job import Job
 from ..errors import InputError
 from ..filters import SPP, resolve
@@ -21,6 +22,7 @@ from ..sweep import Sweep
 from .scores import Mask, as_mask, detection_rates
 
 RADII = range(1, 8)
+STRICTER = (1 / 2, 1 / 4, 1 / 8)  # shares of the clutter that passes where the histograms cross
 COVERAGE = 0.9
 CLUTTER_SNR = 10.0  # a cell without weather that is this far above the noise is clutter
 TRUTH_MARGIN = 2  # cells around the weather that count as neither, as the window spreads weather into them
@@ -41,7 +43,7 @@ def tune(
         truth: A mask (ray, gate, bin) of the weather, or the Dataset from `simulate`.
         start: Gives the window, smoothing, notch and kind of test, which are not tuned.
         clutter_bins: L, the widest clutter along Doppler. None measures it.
-        progress: Called with the number of rays just finished; each is visited twice.
+        progress: Called with the number of rays just surveyed.
 
     Returns:
         The filter, and the curves it was read from: `weather` and `clutter` (with noise) histograms
@@ -61,16 +63,16 @@ def tune(
     passband = threshold.outside_notch(sweep.shape[2], spp.notch)
     if not (clutter & passband).any():
         raise InputError("the truth leaves no cell of clutter or noise, so there is nothing to tune")
-    limit, curves = _threshold(spp, levels[weather & passband], levels[clutter & passband])
-    passed = (levels < limit if spp.needs_cross_polar else levels > limit) & passband
+    limits, curves = _thresholds(spp, levels[weather & passband], levels[clutter & passband])
 
-    closed = np.empty((len(RADII), *sweep.shape), bool)
-    for ray, cells in enumerate(passed):
-        closed[:, ray] = [closing.close(cells, radius) for radius in RADII]
-        progress(1)
-    pd, pfa = np.transpose([detection_rates(cells, weather) for cells in closed])
-    best = int(np.argmax(pd - pfa))
-    coverage = _coverage(closed[best][weather.any(axis=(1, 2))])
+    def closed(limit: float, radius: int) -> Mask:
+        passed = (levels < limit if spp.needs_cross_polar else levels > limit) & passband
+        return refine(passed, SPP(notch=0, radius=radius, objects=weather[0].size, min_width=0))
+
+    rates = np.array([[detection_rates(closed(limit, radius), weather) for radius in RADII] for limit in limits])
+    chosen, best = divmod(int(np.argmax(rates[..., 0] - rates[..., 1])), len(RADII))
+    limit, (pd, pfa) = limits[chosen], rates[chosen].T
+    coverage = _coverage(closed(limit, RADII[best])[weather.any(axis=(1, 2))])
     widest = (
         int(np.quantile(np.array(widths or [0.0]), LINE_SHARE, method="higher"))
         if clutter_bins is None
@@ -109,18 +111,21 @@ def _survey(job: Job, spp: SPP, weather: Mask) -> tuple[Any, Mask, NDArray[np.in
     return levels, other, widths[line[:, middle]]
 
 
-def _threshold(spp: SPP, weather: Any, clutter: Any) -> tuple[float, xr.Dataset]:
-    """Where the two histograms cross: the level that passes the most weather less clutter."""
+def _thresholds(spp: SPP, weather: Any, clutter: Any) -> tuple[list[float], xr.Dataset]:
+    """Where the two histograms cross, and stricter levels, as closing multiplies whatever passes."""
     edges = np.linspace(-40, 20, 121) if spp.needs_cross_polar else np.linspace(0, 1, 101)
     rain, other = (
         np.histogram(np.clip(cells[np.isfinite(cells)], edges[0], edges[-1]), edges)[0] / max(len(cells), 1)
         for cells in (weather, clutter)
     )
-    lead = np.cumsum(rain - other if spp.needs_cross_polar else other - rain)
-    best = np.flatnonzero(lead >= lead.max() - 1e-9)  # if they do not overlap, the middle of the gap
+    step = 1 if spp.needs_cross_polar else -1  # from strict to lax
+    lead, false = np.cumsum((rain - other)[::step]), np.cumsum(other[::step])
+    tied = np.flatnonzero(lead >= lead.max() - 1e-9)
+    crossing = tied[len(tied) // 2]  # if they do not overlap, the middle of the gap
+    stricter = np.minimum(np.searchsorted(false, false[crossing] * np.array(STRICTER), "right") - 1, crossing)
     level = ("level", (edges[:-1] + edges[1:]) / 2, {"long_name": "sLDR (dB)" if spp.needs_cross_polar else "sρhv"})
     curves = xr.Dataset({"weather": ("level", rain), "clutter": ("level", other)}, {"level": level})
-    return round(float(edges[best[len(best) // 2] + 1]), 2), curves
+    return [round(float(edges[::step][last + 1]), 2) for last in (crossing, *stricter)], curves
 
 
 def _coverage(closed: Mask) -> NDArray[np.float64]:

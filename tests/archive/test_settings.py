@@ -54,6 +54,7 @@ def test_flags_win_over_radars_and_those_over_the_top(tmp_path, encoding, newlin
         ("latitude = 95", "from -90 to 90"),
         ("flip_velocity = 'no'", "true or false"),
         ("latitude = 3,5", "not valid TOML"),
+        ("", "empty"),
         ("version = 2", "later spp-gpu"),
     ],
 )

@@ -83,8 +83,9 @@ def refine(passed: NDArray[np.bool_], spp: SPP) -> NDArray[np.bool_]:
     constants = tables.paper(spp, pulses)
     masks = np.ascontiguousarray(tables.pack(passed).transpose(0, 2, 1))
     spare, runs = closing.scratch(gates, pulses, spp.radius), objects.scratch(gates, pulses)
-    for mask in masks:
-        paper.refine(mask, gates, pulses, constants, spare, runs, _UNTIMED)
+    with _announcing_compilation(paper.refine, spp.name):
+        for mask in masks:
+            paper.refine(mask, gates, pulses, constants, spare, runs, _UNTIMED)
     return tables.unpack(masks.transpose(0, 2, 1), pulses)
 
 
