@@ -127,7 +127,7 @@ def parse(source: Source, options_for: OptionsFor) -> Iterator[Train]:
 def _followers(source: Source, first: Train, length: int, order: str, flag: int) -> Train | None:
     """Take the pulses at hand that differ from the one just read only as ordinary pulses do."""
     rows = repeats(source, length, _FIXED)
-    headers = rows[:, :_HEADER].view(_VARYING.newbyteorder(order))[:, 0]
+    headers = rows[:, :_HEADER].view(_VARYING.newbyteorder("<" if order == "<" else ">"))[:, 0]
     elevation, upright = headers["elevation"], 85 < first.elevation[0] < 95
     ordinary = (headers["number"] - first.number == 1 + np.arange(len(rows))) & ((headers["flag"] == 3) == (flag == 3))
     ordinary &= (headers["azimuth"] > -9000) & (elevation > -9000) & ((elevation > 85) & (elevation < 95) == upright)
