@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from cpu_reference.adaptive.whiten import (
     EMITTER_COHERENCE,
     PEDESTAL_SIGMAS,
@@ -12,10 +14,10 @@ from cpu_reference.adaptive.whiten import (
 
 from ...tables import Floats, Ints
 from ..jit import inline, stage
-from ..layout import sample
+from ..layout import CACHE_LINE, sample
 from ..maths import INFINITY, ratio, unit
 from ..noise import Noise, uncorrelated
-from ..simd import Lanes, Vec, anywhere, item, larger, load, smaller, splat, store, where
+from ..simd import Lanes, Vec, anywhere, item, larger, load, prefetch, smaller, splat, store, where
 from ..spectra import HANN, amplitude
 from .gates import BRIDGED, CLUTTER, get
 
@@ -43,7 +45,10 @@ def fill_snr(series: Floats, position: Ints, noise: Noise, plain: Floats, snr: F
     shared = 2 * gain * per_h * per_v
     form = splat(gain * per_h), splat(gain * per_v), splat(shared * noise.cross_real), splat(shared * noise.cross_imag)
     hann, emitter = (splat(HANN), splat(-HANN / 2)), likeness > 0
+    ahead = np.int64(series.ctypes.data) + series.nbytes
     for k in range(bins):
+        for line in range(4):  # hh and vv of the next block; the order of the bins defeats the hardware's guess
+            prefetch(ahead + (4 * k + line) * CACHE_LINE)
         at = item(position, k)
         store(plain, k, _against_noise(sample(series, 0, at), sample(series, 1, at), form, emitter))
         h, v = amplitude(series, 0, position, k, hann), amplitude(series, 1, position, k, hann)
