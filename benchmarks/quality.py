@@ -104,6 +104,38 @@ def papers_claims():
     show("Storms", ["band", "filter", "rain below 3 dB kept", "dry gates reported"], rows)
 
 
+def hard_cases():
+    """Where the adaptive filter is weakest: the share of gates that it reports."""
+    patches = np.where(np.arange(GATES) % 10 < 5, 45, ABSENT)
+    cases = {
+        "rain at −6 dB": lambda s, nyquist: s.add_rain(-6, 0.35 * nyquist, 0.1 * nyquist),
+        "rain at 15 dB beside a stripe": lambda s, nyquist: (s.add_rain(15, 0.35 * nyquist, 2), s.add_stripe(25)),
+        "debris of ρhv 0.5 at 0 m/s, 2 m/s wide": lambda s, nyquist: s.add_rain(35, 0, 2, rhohv=0.5, ldr=-12),
+        "still snow, half of it under clutter": lambda s, nyquist: (s.add_rain(20, 0, 0.3), s.add_ground(patches)),
+        "no weather: clutter under a stripe": lambda s, nyquist: (s.add_ground(patches - 15), s.add_stripe(14)),
+    }
+    dwells, rows = [("s", 16), ("s", 32), ("c", 43), ("s", 64), ("x", 512)], []
+    for name, fill in cases.items():
+        rows.append([name])
+        for band, pulses in dwells:
+            fill(made := Scene(replace(RADARS[band], pulses=pulses), 4096 // pulses, GATES), made.radar.nyquist)
+            rows[-1].append(f"{kept(spp.process(made.sweep()), slice(None)):.0%}")
+    show("Gates that adaptive reports", ["scene", *(f"{band.upper()}, {pulses}" for band, pulses in dwells)], rows)
+
+
+def vaisalas_case():
+    rows = [["64"], ["128"]]
+    for row in rows:
+        for width in (1, 2, 3, 4):
+            made = Scene(replace(RADARS["s"], pulses=int(row[0])), 10, GATES)
+            made.add_rain(20, 0, width)
+            made.add_ground(60, 0.3)
+            result = spp.process(made.sweep(), "gmap")
+            before, after = (mean_decibels(result[field].values - made.to_dbz) for field in ("DBTH", "DBZH"))
+            row.append(f"{before - after:.1f}")
+    show("Rejection by gmap, dB", ["pulses", *(f"{width} m/s" for width in (1, 2, 3, 4))], rows)
+
+
 if __name__ == "__main__":
     picture, panels = figure.grid(2, 2, (4.4, 3.2), "Weak rain on simulated I/Q")
     for each_band, each_panel in zip(RAYS, panels, strict=True):
@@ -111,4 +143,6 @@ if __name__ == "__main__":
         suppression(each_band)
         bias(each_band)
     papers_claims()
+    hard_cases()
+    vaisalas_case()
     figure.save(picture, sys.argv[1], dpi=90)

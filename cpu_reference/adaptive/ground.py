@@ -14,7 +14,7 @@ RAISED = 1.3  # a last band this far above the floor after it goes too
 LIKENESS, NOISE_ALLOWANCE = 0.12, 8.0  # squared distance in radians and nepers between like gates
 POWER_SPAN = 10.0
 FAR_STRIDE, REACH = 2, 6  # six neighbours each way; every second gate, as clutter may be oversampled
-FIRM_QUORUM, SPARE_QUORUM = 6, 2
+FIRM_QUORUM, SPARE_QUORUM = 5, 2
 
 
 def find_knee(energy: Real, design: Design) -> tuple[Index, Mask, Real]:
