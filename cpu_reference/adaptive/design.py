@@ -9,7 +9,6 @@ from scipy.special import fdtri, ndtri
 from ..arrays import Index, Real, power, ratio
 from ..spectra import spectra, window
 
-MIN_PULSES = 8
 # Polynomial orders are judged in bands of about constant relative width.
 BAND_EDGES = np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, 100, 128, 160])
 MAX_ORDERS = 512

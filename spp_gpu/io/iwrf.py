@@ -119,7 +119,7 @@ def parse(source: Source, options_for: OptionsFor) -> Iterator[Train]:
         own = {"scale": scale, "offset": offset, "sent_h": flag != 0, "moving": moving == 1, "suspect": suspect}
         yield (first := pulse(setup, number, position, samples, time, azimuth, elevation, interval, **own))
         at_hand = source.data is data and source.at == at + length and data.startswith(data[at : at + 8], source.at)
-        ordinary = prt > 0 and number > 0 and not events
+        ordinary = prt > 0 and number > 0 and not events  # a file that counts no pulses goes one by one
         if at_hand and ordinary and (train := _followers(source, first, length, order, flag)):
             yield train
 

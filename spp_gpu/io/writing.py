@@ -32,7 +32,7 @@ def write(results: xr.Dataset | Iterable[xr.Dataset], path: str | os.PathLike[st
     )
 
 
-def write_parts(parts: Iterable[tuple[bool, xr.Dataset]], path: str | os.PathLike[str], format: str) -> Volume:
+def write_parts(parts: Iterable[tuple[bool, xr.Dataset]], path: str | os.PathLike[str], format: str) -> None:
     """Each part comes with whether it begins a sweep, or continues the last."""
     check_name("format", format, _WRITERS)
     # The spool lies beside the output, where there must be room for as much anyway.
@@ -47,7 +47,6 @@ def write_parts(parts: Iterable[tuple[bool, xr.Dataset]], path: str | os.PathLik
             _write_file(partial, volume, format)
         except RuntimeError as error:  # how netCDF reports a full disk, among other things
             raise OSError(f"{path}: the file could not be written: {error}") from error
-    return volume
 
 
 def _write_file(path: Path, volume: Volume, format: str) -> None:
