@@ -42,7 +42,7 @@ class LocalWorkers:
         environment = {"OMP_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         if self._gpus:
             environment["CUDA_VISIBLE_DEVICES"] = self._gpus[number % len(self._gpus)]
-        command = [sys.executable, "-m", f"{__package__}.worker", self._scheduler]
+        command = [sys.executable, "-P", "-m", f"{__package__}.worker", self._scheduler]
         return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment)
 
     def revive(self) -> None:

@@ -47,7 +47,7 @@ def flagged(result, flag, gates):
 
 
 def short(scene):
-    """The limits of very short dwells are in docs/adaptive.md."""
+    """The limits of very short dwells are in docs/limits.md."""
     return scene.radar.pulses < 40
 
 

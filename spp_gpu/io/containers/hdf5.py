@@ -20,7 +20,7 @@ from .store import Array, Store, unpacked
 
 
 def open_store(path: str, stack: ExitStack) -> Store:
-    command = [sys.executable, "-m", f"{__package__}.hdf5_child", path]
+    command = [sys.executable, "-P", "-m", f"{__package__}.hdf5_child", path]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OMP_NUM_THREADS": "1"}
     pipe: Any = subprocess.PIPE
     child: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
