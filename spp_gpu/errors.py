@@ -21,16 +21,21 @@ class SweepRefused(DataWarning):
     """A sweep was left out because its waveform is not one that the filters can process."""
 
 
+def named(path: str, message: str) -> str:
+    """The message with the file's name before it, once."""
+    name = "standard input" if path == "-" else path
+    return message if message.startswith(f"{name}: ") else f"{name}: {message}"
+
+
 @contextmanager
 def naming(path: str) -> Iterator[None]:
     """An `InputError` raised inside names the file."""
-    name = "standard input" if path == "-" else path
     try:
         yield
     except InputError as error:
-        if str(error).startswith(f"{name}: "):
+        if (message := named(path, str(error))) == str(error):
             raise
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(message) from None
 
 
 def describe_error(error: Exception) -> str:

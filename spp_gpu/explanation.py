@@ -33,7 +33,7 @@ def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr
     sweep = sweep[ray]
     job = Job(sweep, resolve(filter, sweep))
     filtered = filter_ray(job, 0)
-    picture = _spectra(job, list(sweep._channels.values()), 0)
+    picture = ray_spectra(job, list(sweep._channels.values()), 0)
     cells, dbz = ("range", "doppler"), {"units": "dBZ"}
     variables: dict[str, Any] = {
         f"spectrum_{name}": (cells, _to_dbz(job, power(channel)), dbz)
@@ -70,10 +70,11 @@ def spectral_reflectivity(job: Job, ray: int) -> NDArray[np.float64]:
     """(gate, bin) dBZ of hh, after whatever the filter does to the samples themselves."""
     if job.filter.name in ("adaptive", "threshold", "gmap"):
         return _to_dbz(job, filter_ray(job, ray).steps["cleaned"])
-    return _to_dbz(job, power(_spectra(job, job.channels[:1], ray)[0]))
+    return _to_dbz(job, power(ray_spectra(job, job.channels[:1], ray)[0]))
 
 
-def _spectra(job: Job, channels: list[Any], ray: int) -> Any:
+def ray_spectra(job: Job, channels: list[Any], ray: int) -> Any:
+    """(channel, gate, bin) under the filter's window."""
     samples = blank_missing(np.concatenate([to_numpy(channel[ray : ray + 1]) for channel in channels]))
     return spectra(samples, window(getattr(job.filter, "window", "hann"), samples.shape[-1]))
 

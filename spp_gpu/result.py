@@ -69,7 +69,7 @@ def ray_dimension(result: xr.Dataset) -> str:
 
 
 def _variable(name: str, dims: tuple[str, ...], values: Any, attrs: dict[str, Any]) -> xr.Variable:
-    """Made in the way that keeps xarray from importing every array library to test against, which takes a second."""
+    """Made in the way that keeps xarray from importing every array library to test against, which is slow."""
     if dims == (name,):
         return xr.Variable(dims, pd.Index(values), attrs)
     return xr.Variable(dims, np.asarray(values), attrs, fastpath=True)

@@ -6,7 +6,6 @@ import logging
 import os
 import queue
 import subprocess
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -14,6 +13,7 @@ from typing import Any
 import dask
 from distributed import Client, KilledWorker, LocalCluster
 
+from .. import children
 from ..errors import BackendError, describe_error
 from .convert import convert
 from .report import FileResult
@@ -39,11 +39,10 @@ class LocalWorkers:
         self._processes = [self._start(number) for number in range(count)]
 
     def _start(self, number: int) -> subprocess.Popen[bytes]:
-        environment = {"OMP_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        environment = {"OMP_NUM_THREADS": "1", **os.environ}
         if self._gpus:
             environment["CUDA_VISIBLE_DEVICES"] = self._gpus[number % len(self._gpus)]
-        command = [sys.executable, "-P", "-m", f"{__package__}.worker", self._scheduler]
-        return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment)
+        return children.start(f"{__package__}.worker", self._scheduler, environment)
 
     def revive(self) -> None:
         for number, process in enumerate(self._processes):

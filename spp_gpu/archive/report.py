@@ -7,6 +7,7 @@ import os
 from collections import Counter
 from dataclasses import dataclass, field
 
+from ..errors import named
 from ..io.atomic import replacing
 
 VERSION = 1
@@ -29,8 +30,7 @@ class FileResult:
     seconds: float = 0.0
 
     def fail(self, cause: str) -> FileResult:
-        name = "standard input" if self.input == "-" else self.input
-        self.status, self.error = "failed", cause if cause.startswith(f"{name}: ") else f"{name}: {cause}"
+        self.status, self.error = "failed", named(self.input, cause)
         self.sweeps = self.rays = 0
         return self
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import backends
 from ..checks import check_number
-from ..errors import InputError
+from ..errors import InputError, named
 from ..filters import FILTERS
 from ..io.atomic import remove_partials
 from . import inputs, names, report
@@ -56,7 +56,7 @@ def process_archive(
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
     files = inputs.find([os.fspath(source) for source in listed], folder)
     if not files or (len(files) == 1 and files[0].problem):
-        raise InputError(FileResult(files[0].path, "").fail(files[0].problem).error if files else "there is no input")
+        raise InputError(named(files[0].path, files[0].problem) if files else "there is no input")
     with open_journal(folder) as journal:
         own = {os.path.join(folder, name) for name in (*journal.entries, report.NAME)}
         files = [file for file in files if file.path not in own and file.path != os.path.abspath(settings or "")]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import platform
 import re
-import time
 from argparse import Namespace
 from contextlib import suppress
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -75,17 +75,15 @@ def _nanoseconds(sweep: Any, name: str, backend: str) -> float:
     import numpy as np
 
     from ..engine import process
+    from ..evaluation.speed import best_times
 
     for copies in (1, 8, 64, 256):
         tiled = {channel: np.tile(samples, (copies, 1, 1)) for channel, samples in sweep._channels.items()}
-        many, times = sweep.replace(**tiled, azimuth=0.0, elevation=0.5), []
-        for _ in range(2):  # the first run allocates
-            start = time.perf_counter()
-            process(many, name, backend)
-            times.append(time.perf_counter() - start)
-        if min(times) > LONG_ENOUGH:
+        many = sweep.replace(**tiled, azimuth=0.0, elevation=0.5)
+        seconds = best_times({name: partial(process, many, name, backend)}, 2, lambda: None)[name]  # one run allocates
+        if seconds > LONG_ENOUGH:
             break
-    return 1e9 * min(times) / many.hh.size
+    return 1e9 * seconds / many.hh.size
 
 
 def _compile(architectures: list[str]) -> bool:

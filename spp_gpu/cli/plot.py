@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
-from contextlib import suppress
+from collections.abc import Mapping
+from typing import Any
 
-import h5py
 import xarray as xr
 import xradar
 from matplotlib.figure import Figure
@@ -15,6 +15,7 @@ from ..engine import process
 from ..errors import InputError, naming
 from ..explanation import explain
 from ..filters import resolve
+from ..io import containers
 from ..plot import figure, ray, sweeps
 from . import inputs
 from .console import progress_bar
@@ -50,15 +51,19 @@ def _from_samples(options: Namespace, title: str) -> Figure:
 
 def _saved_result(options: Namespace) -> xr.Dataset | None:
     """The sweep, if the input is a file that `process` wrote."""
-    attrs = {}
-    with suppress(OSError), h5py.File(options.input, "r", locking=False) as file:
-        attrs = dict(file.attrs)
+    attrs: Mapping[str, Any] = {}
+    if os.path.isfile(options.input):
+        with open(options.input, "rb") as file:
+            kind = containers.kind_of(file.read(8))
+        if kind == containers.NETCDF4:
+            with containers.open_store(options.input, kind) as store:
+                attrs = store.attrs
     if "spp_filter" not in attrs:
         return None
-    flat = attrs["version"] == b"1.4"
+    flat = attrs["version"] == "1.4"
     with (xradar.io.open_cfradial1_datatree if flat else xradar.io.open_cfradial2_datatree)(options.input) as tree:
         names = [name for name in tree.children if name.startswith("sweep_")]
         if not 0 <= options.sweep < len(names):
             raise inputs.no_such_sweep(options, len(names))
         result = tree[f"sweep_{options.sweep}"].to_dataset().load()
-    return result.assign_attrs(spp_filter=attrs["spp_filter"].decode().replace("\n", ", "))
+    return result.assign_attrs(spp_filter=attrs["spp_filter"].replace("\n", ", "))

@@ -16,8 +16,8 @@ from cpu_reference.arrays import power
 from ..backends.cpu.run import refine
 from ..backends.job import Job
 from ..errors import InputError
+from ..explanation import ray_spectra
 from ..filters import SPP, resolve
-from ..samples import to_numpy
 from ..sweep import Sweep
 from .scores import Mask, as_mask, detection_rates
 
@@ -93,9 +93,7 @@ def tune(
 
 def _survey(job: Job, spp: SPP, weather: Mask) -> tuple[Any, Mask, NDArray[np.intp]]:
     """One ray's sρhv or sLDR, its cells of clutter or noise, and the width of each gate's strongest clutter line."""
-    samples = spectra.blank_missing(np.concatenate([to_numpy(channel) for channel in job.channels]))
-    weights = spectra.window(spp.window, samples.shape[-1])
-    picture = spectra.spectra(samples, weights)
+    picture, weights = ray_spectra(job, job.channels, 0), spectra.window(spp.window, job.sweep.shape[2])
     if spp.needs_cross_polar:
         levels = threshold.spectral_ldr(picture, spp.sigma)
     else:

@@ -16,7 +16,7 @@ from ..samples import Encoding
 from .framing import records, repeats
 from .iwrf_metadata import EVENT, KINDS, PROCESSING, PULSE, RVP8_INFO, Metadata, byte_order, make_setup
 from .options import OptionsFor
-from .pulses import Train, pulse
+from .pulses import Train, high_snr_scale, pulse
 from .source import Source
 
 NAME = "IWRF"
@@ -57,7 +57,7 @@ class _Packets:
     def measure(self, data: bytes, at: int) -> int:
         if at + 8 > len(data):
             return 0
-        kind, length = _FRAME["<" if data[at + 3] == 0x77 == data[at + 2] else ">"].unpack_from(data, at)
+        kind, length = _FRAME[byte_order(data, at)].unpack_from(data, at)
         kind -= 0x77770000
         return length if 0 < kind <= 1000 and 56 <= length <= MAX_PACKET and (kind != PULSE or length >= _HEADER) else 0
 
@@ -109,8 +109,7 @@ def parse(source: Source, options_for: OptionsFor) -> Iterator[Train]:
         if key != known:
             meta = radars.get(radar) or radars.get(0) or Metadata()
             known, setup, usual_prt = key, make_setup(meta, *key), (meta.positive((PROCESSING, 72)) or 0) * 1e-6
-            saturation = meta.get(RVP8_INFO, 200)
-            full_scale = 10 ** (min(6.0 if saturation is None else saturation, 300) / 20)
+            full_scale = high_snr_scale(meta.get(RVP8_INFO, 200))
         if encoding == 4:
             scale, offset = full_scale, 0.0
         samples, time = memoryview(data)[at + _HEADER : at + _HEADER + size], seconds + nanoseconds * 1e-9

@@ -108,6 +108,11 @@ def pulse(
     return Train(setup, number, position, moving, suspect, np.frombuffer(data, np.uint8)[None], *columns)
 
 
+def high_snr_scale(saturation: float | None) -> float:
+    """What a High-SNR value of 1 stands for, from the receiver's saturation power in dBm."""
+    return float(10 ** (min(6.0 if saturation is None else saturation, 300) / 20))
+
+
 def text(raw: bytes) -> str:
     """A NUL-padded field."""
     return "".join(c for c in raw.split(b"\0")[0].decode("utf-8", "replace") if c.isprintable()).strip()

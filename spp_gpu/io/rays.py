@@ -23,6 +23,10 @@ def gate_count(train: Train) -> int:
     return int(train.data.shape[1]) // (2 * int(setup.dtype[-1]) * setup.channels) - setup.burst
 
 
+def pulse_count(ray: Ray) -> int:
+    return sum(len(train.data) for train in ray)
+
+
 def column(trains: Iterable[Train], name: str) -> list[Any]:
     """One header value of every pulse."""
     return list(chain.from_iterable(map(attrgetter(name), trains)))

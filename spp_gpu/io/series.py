@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..limits import check_size
 from ..samples import Packed, join, to_numpy
 from .pulses import Setup, Train
-from .rays import Ray, column, gate_count
+from .rays import Ray, column, gate_count, pulse_count
 
 
 def channels(rays: list[Ray]) -> dict[str, Any]:
@@ -27,7 +27,7 @@ def _form(ray: Ray) -> Any:
 
 
 def _series(rays: list[Ray]) -> dict[str, Any]:
-    setup, dwell = rays[0][0].setup, len(column(rays[0], "time"))
+    setup, dwell = rays[0][0].setup, pulse_count(rays[0])
     if isinstance(_form(rays[0]), int):
         values: Any = _decode_each(rays[0])[None]
         scale = offset = None
@@ -71,7 +71,7 @@ def _samples(values: NDArray[Any], scale: NDArray[np.float32], offset: NDArray[n
 
 def _decode_each(ray: Ray) -> NDArray[np.complex64]:
     """(pulse, channel, gate) of pulses that differ in length or encoding. What a pulse lacks is missing."""
-    gates, pulses = max(map(gate_count, ray)), len(column(ray, "time"))
+    gates, pulses = max(map(gate_count, ray)), pulse_count(ray)
     check_size(gates, pulses // ray[0].setup.scan.polarisation.interval)
     decoded, first = np.full((pulses, max(train.setup.channels for train in ray), gates), np.nan, np.complex64), 0
     for train in ray:

@@ -14,7 +14,7 @@ from ..limits import PIECE_BYTES
 from . import series
 from .options import OptionsFor, ReadOptions
 from .pulses import BATCH, STAGGERED, Train
-from .rays import Ray, column, cut
+from .rays import Ray, column, cut, pulse_count
 from .source import Source
 
 PRT_TOLERANCE = 0.005
@@ -157,7 +157,7 @@ def _arguments(dwells: list[_Dwell], options: ReadOptions, prt: float) -> dict[s
     moved = float(np.median([np.hypot(d.turned, d.raised) for d in dwells]))
     prt = prt if prt > 0 else options.overrides.get("prt", 0) / polarisation.interval
     return {
-        "antenna_rate": moved / (prt * (len(column(dwells[0].pulses, "time")) - 1)) if moved and prt else None,
+        "antenna_rate": moved / (prt * (pulse_count(dwells[0].pulses) - 1)) if moved and prt else None,
         **setup.arguments,
         **channels,
         "prt": prt * polarisation.interval or None,

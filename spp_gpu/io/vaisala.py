@@ -13,7 +13,7 @@ from ..samples import Encoding
 from . import pulses as kinds
 from .framing import records
 from .options import OptionsFor
-from .pulses import DEFAULT_DWELL, Scan, Setup, Train, pulse, text
+from .pulses import DEFAULT_DWELL, Scan, Setup, Train, high_snr_scale, pulse, text
 from .source import Source
 
 NAME = "Vaisala TS / NEXRAD Level I"
@@ -124,8 +124,7 @@ def parse(source: Source, options_for: OptionsFor) -> Iterator[Train]:
         if end[0].startswith(b"PulseInfo"):
             info, known = dict(_PAIR.findall(data[at : end.start()])), None
             tick = 1e-6 / (_number(info, "fSyClkMHz", "fAqClkMHz") or math.inf)
-            saturation = _number(info, "fSaturationDBM")
-            scale = 10 ** (min(6.0 if saturation is None else saturation, 300) / 20)
+            scale = high_snr_scale(_number(info, "fSaturationDBM"))
             continue
         if not info:
             raise InputError("its PulseInfo block is missing or damaged")

@@ -9,9 +9,9 @@ from importlib import import_module
 from ...errors import InputError
 from .store import Store
 
-NPZ = "NumPy .npz"
+NPZ, NETCDF4 = "NumPy .npz", "HDF5 or NetCDF-4"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_MODULES = {NPZ: "npz", "HDF5 or NetCDF-4": "hdf5", "MATLAB 7.3": "hdf5", "NetCDF-3": "netcdf3", "MATLAB": "matlab"}
+_MODULES = {NPZ: "npz", NETCDF4: "hdf5", "MATLAB 7.3": "hdf5", "NetCDF-3": "netcdf3", "MATLAB": "matlab"}
 
 
 def kind_of(start: bytes) -> str | None:
@@ -20,7 +20,7 @@ def kind_of(start: bytes) -> str | None:
     if start.startswith(b"MATLAB"):
         return "MATLAB 7.3" if start[512:520] == _HDF5 else "MATLAB"
     if any(start[offset : offset + 8] == _HDF5 for offset in (0, 512, 1024, 2048)):
-        return "HDF5 or NetCDF-4"
+        return NETCDF4
     return "NetCDF-3" if start[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05") else None
 
 

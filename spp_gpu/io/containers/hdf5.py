@@ -8,7 +8,6 @@ from __future__ import annotations
 import json
 import os
 import subprocess
-import sys
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
@@ -16,14 +15,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import children
 from .store import Array, Store, unpacked
 
 
 def open_store(path: str, stack: ExitStack) -> Store:
-    command = [sys.executable, "-P", "-m", f"{__package__}.hdf5_child", path]
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OMP_NUM_THREADS": "1"}
-    pipe: Any = subprocess.PIPE
-    child: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
+    environment = {**os.environ, "OMP_NUM_THREADS": "1"}
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    child: Any = children.start(f"{__package__}.hdf5_child", path, environment, **streams)
 
     @stack.callback
     def end() -> None:

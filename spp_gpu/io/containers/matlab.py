@@ -1,6 +1,6 @@
 """Numeric and text arrays of MATLAB files up to version 7.
 
-SciPy's reader trusts the lengths in a file, so a damaged one can exhaust memory or crash it.
+SciPy's reader trusts the lengths in a file, so a damaged one can exhaust memory.
 """
 
 from __future__ import annotations

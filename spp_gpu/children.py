@@ -1,0 +1,16 @@
+"""Modules of this package, run as processes of their own."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+
+def start(module: str, argument: str, environment: Mapping[str, str], **streams: Any) -> subprocess.Popen[bytes]:
+    """The child imports from where this process does, and not from the working folder, which may hold inputs."""
+    path = os.pathsep.join(filter(None, sys.path))
+    command = [sys.executable, "-P", "-m", module, argument]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, env={**environment, "PYTHONPATH": path}, **streams)
