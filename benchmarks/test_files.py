@@ -9,9 +9,9 @@ import pytest
 
 import spp_gpu as spp
 from benchmarks.files import iwrf_bytes
-from spp_gpu.archive.convert import convert
-from spp_gpu.archive.settings import load
 from spp_gpu.evaluation import speed
+from spp_gpu.pipeline import convert
+from spp_gpu.settings import load
 
 
 @pytest.fixture(scope="module", params=speed.SIZES)
@@ -24,7 +24,7 @@ def scan(request, tmp_path_factory):
 @pytest.mark.parametrize("route", ["in memory", "IWRF to CfRadial"])
 def test_file_against_memory(measure, scan, route):
     (sweep,) = spp.read(scan)
-    decoded = sweep.replace(**{name: getattr(sweep, name).copy() for name in sweep._channels})
+    decoded = sweep.replace(**{name: getattr(sweep, name).copy() for name in sweep.channels})
 
     def run():
         if route == "in memory":

@@ -76,7 +76,7 @@ def test_worst_mask(measure, pulses, mask):
 def test_long_rays(measure, band, name, times):
     """The same cells, as rays of the usual length or laid end to end in tens."""
     whole = scene(band)
-    joined = [x.reshape(whole.shape[0] // times, -1, whole.shape[2]) for x in whole._channels.values()]
+    joined = [x.reshape(whole.shape[0] // times, -1, whole.shape[2]) for x in whole.channels.values()]
     sweep = sweep_of(joined, prt=whole.prt, wavelength=whole.wavelength, vv_delay=whole.vv_delay)
     group = f"{name}, {whole.shape[2]} pulses"
     measure(group, f"{sweep.shape[1]} gates", lambda: spp.process(sweep, name, "cpu", threads=1), rounds=3)

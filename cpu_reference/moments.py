@@ -91,4 +91,5 @@ def fields(sums: Sums, total: Real, noise: Noise, radar: Radar) -> dict[str, Rea
         "SNRH": snr,
         "CCORH": 10 * np.log10(h / total),
         "LDR": 10 * np.log10(vh / h),
+        "SQIH": np.minimum(np.abs(sums.lag_one) / (h + noise.h), 1),
     }

@@ -17,15 +17,17 @@ if TYPE_CHECKING:
     from .evaluation.storm import simulate
     from .evaluation.tune import tune
     from .explanation import explain
-    from .io.cfradial2 import to_datatree
-    from .io.reading import read
-    from .io.writing import write
+    from .readers.reading import read
+    from .shelf import release_memory
     from .sweep import Sweep
+    from .writers.tree import to_datatree
+    from .writers.writing import write
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "GMAP", "SPP", "Adaptive", "BackendError", "DataWarning", "InputError", "MDsLDR", "Sweep", "ThresholdFactors",
-    "compare", "detection_rates", "explain", "process", "process_archive", "read", "region_mask", "simulate",
+    "compare", "detection_rates", "explain", "process", "process_archive", "read", "region_mask",
+    "release_memory", "simulate",
     "to_datatree", "tune", "weather_mask", "write",
 ]  # fmt: skip
 
@@ -36,13 +38,14 @@ _HOMES = {
     "explain": "explanation",
     "process": "engine",
     "process_archive": "archive.run",
-    "read": "io.reading",
+    "read": "readers.reading",
     "region_mask": "evaluation.scores",
+    "release_memory": "shelf",
     "simulate": "evaluation.storm",
-    "to_datatree": "io.cfradial2",
+    "to_datatree": "writers.tree",
     "tune": "evaluation.tune",
     "weather_mask": "engine",
-    "write": "io.writing",
+    "write": "writers.writing",
 }
 
 

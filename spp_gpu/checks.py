@@ -3,7 +3,7 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .errors import InputError
@@ -16,17 +16,18 @@ def check_number(name: str, value: Any, kind: type, low: float = -math.inf, high
         raise InputError(f"{name} must be a {'whole' if kind is int else 'finite'} number{span}, not {value!r}")
 
 
-def check_name(what: str, name: Any, known: Iterable[str]) -> None:
-    """Refuse a name that is not `known`, and suggest the nearest."""
+def check_name(what: str, name: object, known: Iterable[str], meant: Mapping[str, str] | None = None) -> None:
+    """Refuse a name that is not `known`, and suggest the one that it is `meant` for, or else the nearest."""
     known = list(known)
     if name not in known:
-        near = difflib.get_close_matches(str(name).lower(), known, n=1)
+        typed, folded = str(name).lower(), {each.lower(): each for each in known}
+        near = [folded[each] for each in difflib.get_close_matches((meant or {}).get(typed, typed), folded, n=1)]
         hint = (
             f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known)}" if known else "there are none"
         )
         raise InputError(f"unknown {what} {name!r}; {hint}")
 
 
-def check_flag(name: str, value: Any) -> None:
+def check_flag(name: str, value: object) -> None:
     if value is not True and value is not False:
         raise InputError(f"{name} must be true or false, not {value!r}")

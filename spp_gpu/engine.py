@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
-from . import backends
-from .backends.job import Job
+from . import backends, waveforms
+from .backends.job import Job, Mask, Output
 from .errors import InputError
 from .filters import Filter, resolve
-from .result import ray_dimension, to_dataset
+from .result import Array, Moments, outline
 from .samples import on_gpu, to_numpy
 from .sweep import Sweep
+from .waveforms import dual_prf
+from .waveforms.plan import wrapped
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def process(
@@ -26,7 +31,7 @@ def process(
     threads: int | None = None,
     mask: bool = False,
     spectra: bool = False,
-    progress: Callable[[int], Any] | None = None,
+    progress: Callable[[int], object] | None = None,
 ) -> xr.Dataset:
     """Filter a sweep and return its moments on (ray, gate), in the sweep's ray order.
 
@@ -38,29 +43,19 @@ def process(
         spectra: Add `spectrum`: the spectral reflectivity of hh in dBZ, NaN outside the mask.
         progress: Called with the number of rays that were just finished.
     """
-    job, backend = _plan(sweep, filter, backend, mask or spectra, threads, progress)
-    output = backends.load(backend).run(job)
-    result = to_dataset(job, output, backend)
-    if job.want_mask:
-        cells, kept = (ray_dimension(result), "range", "doppler"), to_numpy(output.mask)
-        result.coords["velocity"] = ("doppler", sweep.velocity, {"units": "m s-1"})
-        if mask:
-            result["weather_mask"] = (cells, kept, {"long_name": "Range-Doppler cells kept as weather"})
-        if spectra:
-            result["spectrum"] = (
-                cells,
-                _kept_spectra(job, kept),
-                {"units": "dBZ", "long_name": "Spectral reflectivity H"},
-            )
-    return result
+    from .datasets import to_dataset
+
+    running = start(sweep, filter, backend, threads=threads, mask=mask, spectra=spectra, progress=progress)
+    return to_dataset(dual_prf.unfolded(running()))
 
 
 def weather_mask(
     sweep: Sweep, filter: str | Filter = "adaptive", backend: str = "auto", *, threads: int | None = None
-) -> Any:
+) -> Mask:
     """The cells (ray, gate, Doppler bin) that the filter keeps: a CuPy array if the samples are on a GPU."""
-    job, backend = _plan(sweep, filter, backend, True, threads, None)
-    mask = backends.load(backend).run(job).mask
+    job, backend = _job(sweep, filter, backend, True, threads, None)
+    plan = waveforms.plan(job)
+    mask = plan.measure([backends.load(backend).start(each)() for each in plan.jobs]).mask
     if on_gpu(job.channels[0]) and not on_gpu(mask):
         from .backends.cuda.device import beside
 
@@ -68,20 +63,62 @@ def weather_mask(
     return mask
 
 
-def _plan(
-    sweep: Sweep,
-    choice: str | Filter,
-    backend: str,
-    mask: bool,
-    threads: int | None,
-    progress: Callable[[int], Any] | None,
-) -> tuple[Job, str]:
+def start(
+    sweep: Sweep, filter: str | Filter, backend: str, *, threads: int | None, mask: bool, spectra: bool,
+    progress: Callable[[int], object] | None = None,
+) -> Callable[[], Moments]:  # fmt: skip
+    """Set a back end to work, and return the call that waits for the moments. A GPU goes on meanwhile.
+
+    Dual-PRF velocities are still folded, as unfolding them needs the rays beside these.
+    """
+    job, backend = _job(sweep, filter, backend, mask or spectra, threads, progress)
+    plan, running = waveforms.plan(job), list[Callable[[], Output]]()
+
+    def finish() -> Moments:
+        measured, moments = plan.measure(backends.wait_for_all(running)), outline(sweep, job.filter, backend)
+        moments.fields = {
+            name: values for name, values in measured.fields.items() if name != "LDR" or "vh" in sweep.channels
+        }
+        moments.fields |= {"REMOVED": measured.removed} if job.filter.name == "adaptive" or plan.flags_trips else {}
+        moments.rays, moments.prt_mode = moments.rays | measured.rays, plan.prt_mode
+        _calibrate(moments.fields, sweep)
+        if job.want_mask:
+            moments.velocity, kept = sweep.velocity, to_numpy(measured.mask)
+            moments.fields |= {"weather_mask": kept} if mask else {}
+            moments.fields |= {"spectrum": _kept_spectra(job, kept)} if spectra else {}
+        return moments
+
+    try:
+        running += (backends.load(backend).start(each) for each in plan.jobs)
+    except BaseException:
+        with suppress(Exception):
+            backends.wait_for_all(running)
+        raise
+    return finish
+
+
+def _job(
+    sweep: Sweep, choice: str | Filter, backend: str, mask: bool, threads: int | None,
+    progress: Callable[[int], object] | None,
+) -> tuple[Job, str]:  # fmt: skip
     if not isinstance(sweep, Sweep):
         raise TypeError(f"expected a Sweep, not {type(sweep).__name__}; spp_gpu.read(path) yields the sweeps of a file")
     if threads is not None and threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}")
     job = Job(sweep, resolve(choice, sweep), mask, threads, progress or (lambda rays: None))
+    if on_gpu(job.channels[0]):
+        from .backends.cuda.device import wait_for_other_libraries
+
+        wait_for_other_libraries(job.channels)
     return job, backends.choose(backend, job.filter)
+
+
+def _calibrate(fields: dict[str, Array], sweep: Sweep) -> None:
+    for name, offset in (("ZDR", sweep.zdr_offset), ("LDR", sweep.ldr_offset)):
+        if offset and name in fields:
+            fields[name] += offset
+    if sweep.phidp_offset:
+        fields["PHIDP"] = wrapped(fields["PHIDP"] + sweep.phidp_offset, 180)
 
 
 def _kept_spectra(job: Job, kept: NDArray[np.bool_]) -> NDArray[np.float32]:

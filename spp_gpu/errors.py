@@ -13,6 +13,10 @@ class BackendError(RuntimeError):
     """A back end that was asked for cannot run. The message says what to install or change."""
 
 
+class DeviceFault(BackendError):
+    """A GPU failed. That is no fault of the file that it was working on."""
+
+
 class DataWarning(UserWarning):
     """Part of a file was damaged, left out or assumed. The rest was read."""
 
@@ -21,9 +25,13 @@ class SweepRefused(DataWarning):
     """A sweep was left out because its waveform is not one that the filters can process."""
 
 
+def display_name(path: str) -> str:
+    return "standard input" if path == "-" else path
+
+
 def named(path: str, message: str) -> str:
     """The message with the file's name before it, once."""
-    name = "standard input" if path == "-" else path
+    name = display_name(path)
     return message if message.startswith(f"{name}: ") else f"{name}: {message}"
 
 

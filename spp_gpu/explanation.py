@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from cpu_reference import threshold
-from cpu_reference.arrays import power
+from cpu_reference.arrays import Complex, Real, power
 from cpu_reference.spectra import blank_missing, spectra, window
 
 from .backends.job import Job
@@ -17,8 +17,9 @@ from .backends.reference import filter_ray
 from .errors import InputError
 from .filters import SPP, Filter, resolve
 from .result import describe
-from .samples import to_numpy
+from .samples import Samples, to_numpy
 from .sweep import Sweep
+from .waveforms import one_spectrum
 
 
 def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr.Dataset:
@@ -30,14 +31,13 @@ def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr
     """
     if not -sweep.shape[0] <= ray < sweep.shape[0]:
         raise InputError(f"there is no ray {ray}: the sweep has {sweep.shape[0]}, counted from 0")
-    sweep = sweep[ray]
-    job = Job(sweep, resolve(filter, sweep))
-    filtered = filter_ray(job, 0)
-    picture = ray_spectra(job, list(sweep._channels.values()), 0)
+    job = one_spectrum(Job(sweep, resolve(filter, sweep)), ray)
+    sweep, filtered = job.sweep, filter_ray(job, 0)
+    picture = ray_spectra(job, list(sweep.channels.values()), 0)
     cells, dbz = ("range", "doppler"), {"units": "dBZ"}
     variables: dict[str, Any] = {
         f"spectrum_{name}": (cells, _to_dbz(job, power(channel)), dbz)
-        for name, channel in zip(sweep._channels, picture, strict=True)
+        for name, channel in zip(sweep.channels, picture, strict=True)
     }
     own = job.filter if isinstance(job.filter, SPP) else None
     rho_sigma = own.sigma if own and not own.needs_cross_polar else SPP.c_band().sigma
@@ -68,16 +68,17 @@ def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr
 
 def spectral_reflectivity(job: Job, ray: int) -> NDArray[np.float64]:
     """(gate, bin) dBZ of hh, after whatever the filter does to the samples themselves."""
+    job = one_spectrum(job, ray)
     if job.filter.name in ("adaptive", "threshold", "gmap"):
-        return _to_dbz(job, filter_ray(job, ray).steps["cleaned"])
-    return _to_dbz(job, power(ray_spectra(job, job.channels[:1], ray)[0]))
+        return _to_dbz(job, filter_ray(job, 0).steps["cleaned"])
+    return _to_dbz(job, power(ray_spectra(job, job.channels[:1], 0)[0]))
 
 
-def ray_spectra(job: Job, channels: list[Any], ray: int) -> Any:
+def ray_spectra(job: Job, channels: list[Samples], ray: int) -> Complex:
     """(channel, gate, bin) under the filter's window."""
     samples = blank_missing(np.concatenate([to_numpy(channel[ray : ray + 1]) for channel in channels]))
     return spectra(samples, window(getattr(job.filter, "window", "hann"), samples.shape[-1]))
 
 
-def _to_dbz(job: Job, spectral_power: Any) -> NDArray[np.float64]:
+def _to_dbz(job: Job, spectral_power: Real) -> NDArray[np.float64]:
     return 10 * np.log10(np.where(spectral_power > 0, spectral_power, np.nan)) + job.to_dbz[:, None]

@@ -204,7 +204,7 @@ def with_parameters(base: Filter, parameters: Mapping[str, Any]) -> Filter:
 
 def resolve(choice: str | Filter, sweep: Sweep, parameters: Mapping[str, Any] | None = None) -> Filter:
     """The filter that a name means for this sweep, checked against what the sweep has."""
-    cross_polar = len(sweep._channels) == 4
+    cross_polar = len(sweep.channels) == 4
     if not isinstance(choice, Filter):
         check_name("filter", choice, FILTERS)
         choice = SPP.x_band() if choice == "paper" and cross_polar else FILTERS[choice]()

@@ -1,28 +1,40 @@
-"""A back end's arrays as an xarray Dataset, with the names and attributes that xradar uses."""
+"""The moments of some rays as plain arrays, and their names and units, which are xradar's."""
 
 from __future__ import annotations
 
 import json
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
-import pandas as pd
-import xarray as xr
+from numpy.typing import NDArray
 
 from . import __version__
-from .backends.job import FIELDS, Job, Output
+from .filters import Filter
+from .named import SITE
+from .sweep import Sweep
 
+Attrs = Mapping[str, object]
+Array = NDArray[np.generic]
 FORMAT_VERSION = 1
+LIGHT = 299_792_458.0  # m/s
 REMOVED_FLAGS = (
-    "ground_clutter",
-    "stripe",
-    "point_target",
-    "interference_burst",
-    "interference_spoke",
-    "depolarised_echo",
+    *("ground_clutter", "stripe", "point_target", "interference_burst", "interference_spoke", "depolarised_echo"),
+    *("non_weather_echo", "second_trip"),
 )
-RAY_VARIABLES = ("prt", "nyquist_velocity", "n_samples", "noise_h", "noise_v")
+POSITIONS = ("azimuth", "elevation", "time")
+RAY_VARIABLES = (
+    "prt",
+    "nyquist_velocity",
+    "n_samples",
+    "noise_h",
+    "noise_v",
+    "unambiguous_range",
+    "prt_ratio",
+    "scan_rate",
+)
+CALIBRATION = ("r_calib_radar_constant_h", "r_calib_zdr_correction")
+SCALARS = (*SITE, "frequency", "sweep_fixed_angle", "radar_beam_width_h", *CALIBRATION)
 
 # name: units, long name, standard name
 _DESCRIPTIONS = {
@@ -36,6 +48,9 @@ _DESCRIPTIONS = {
     "SNRH": ("dB", "Signal-to-noise ratio H", "signal_noise_ratio_h"),
     "CCORH": ("dB", "Clutter correction H", "clutter_correction_h"),
     "LDR": ("dB", "Log-linear depolarization ratio HV", "radar_linear_depolarization_ratio"),
+    "SQIH": ("1", "Signal quality index H", "signal_quality_index_h"),
+    "weather_mask": (None, "Range-Doppler cells kept as weather", None),
+    "spectrum": ("dBZ", "Spectral reflectivity H", None),
     "REMOVED": ("1", "What the filter removed from the gate", "status_flag"),
     "azimuth": ("degrees", "Azimuth from true north", "ray_azimuth_angle"),
     "elevation": ("degrees", "Elevation from the horizontal", "ray_elevation_angle"),
@@ -48,14 +63,22 @@ _DESCRIPTIONS = {
     "n_samples": ("1", "Samples of a channel in the ray", None),
     "noise_h": ("1", "Noise power of the H receiver, in squared sample units", None),
     "noise_v": ("1", "Noise power of the V receiver, in squared sample units", None),
+    "unambiguous_range": ("meters", "Range past which echoes fold back", None),
+    "prt_ratio": ("1", "Ratio of the ray's PRT to the other one", None),
+    "scan_rate": ("degrees per second", "Rate at which the antenna moves", None),
+    "radar_beam_width_h": ("degrees", "Half-power beam width H", None),
+    "r_calib_radar_constant_h": ("dB", "Radar constant H, for powers in squared sample units", None),
+    "r_calib_zdr_correction": ("dB", "Added to ZDR", None),
+    "r_calib_noise_hc": ("dBm", "Median noise of the H receiver; dBm if the samples are calibrated", None),
+    "r_calib_noise_vc": ("dBm", "Median noise of the V receiver; dBm if the samples are calibrated", None),
     "frequency": ("s-1", "Transmitted frequency", None),
     "sweep_fixed_angle": ("degrees", "Target angle of the sweep", None),
 }
 
 
-def describe(name: str) -> dict[str, Any]:
+def describe(name: str) -> dict[str, object]:
     """The CF attributes of a variable."""
-    attrs: dict[str, Any] = dict(zip(("units", "long_name", "standard_name"), _DESCRIPTIONS[name], strict=True))
+    attrs: dict[str, object] = dict(zip(("units", "long_name", "standard_name"), _DESCRIPTIONS[name], strict=True))
     if name == "CCORH":
         attrs["comment"] = "DBZH minus DBTH: negative where power was removed"
     if name == "REMOVED":
@@ -64,60 +87,51 @@ def describe(name: str) -> dict[str, Any]:
     return {key: value for key, value in attrs.items() if value is not None}
 
 
-def ray_dimension(result: xr.Dataset) -> str:
-    return str(result["azimuth"].dims[0])
+@dataclass
+class Moments:
+    """A result without xarray, whose import and bookkeeping would cost more than a GPU's work."""
+
+    fields: dict[str, Array]  # (ray, gate), or (ray, gate, Doppler bin)
+    rays: dict[str, Array]  # POSITIONS, and those of RAY_VARIABLES that are known
+    range: NDArray[np.float64]
+    scalars: dict[str, float]  # those of SCALARS that are known; the site may be NaN
+    mode: str
+    prt_mode: str
+    attrs: dict[str, object]
+    velocity: NDArray[np.float64] | None = None  # of each Doppler bin: (bin,) or (ray, bin)
+    field_attrs: dict[str, Attrs] = field(default_factory=dict)  # where they are not our own
+
+    def __len__(self) -> int:
+        return len(self.rays["time"])
 
 
-def _variable(name: str, dims: tuple[str, ...], values: Any, attrs: dict[str, Any]) -> xr.Variable:
-    """Made in the way that keeps xarray from importing every array library to test against, which is slow."""
-    if dims == (name,):
-        return xr.Variable(dims, pd.Index(values), attrs)
-    return xr.Variable(dims, np.asarray(values), attrs, fastpath=True)
-
-
-def to_dataset(job: Job, output: Output, backend: str) -> xr.Dataset:
-    sweep, (rays, _, pulses) = job.sweep, job.sweep.shape
-    ray = "elevation" if sweep.is_rhi else "azimuth"
-    fields: dict[str, Any] = dict(zip(FIELDS, output.fields, strict=True))
-    for name, offset in (("ZDR", sweep.zdr_offset), ("LDR", sweep.ldr_offset)):
-        if offset:
-            fields[name] += offset
-    if sweep.phidp_offset:
-        fields["PHIDP"] = (fields["PHIDP"] + sweep.phidp_offset + 180) % 360 - 180
-    if "vh" not in sweep._channels:
-        del fields["LDR"]
-    removed = fields.pop("REMOVED")
-    if job.filter.name == "adaptive":
-        fields["REMOVED"] = removed.astype(np.uint8)
-
-    def described(name: str, dims: tuple[str, ...], values: Any) -> xr.Variable:
-        return _variable(name, dims, np.nan if values is None else values, describe(name))
-
-    per_ray = (sweep.prt, sweep.nyquist, np.int32(pulses), *output.noise.T)
-    variables = {name: described(name, (ray, "range"), values) for name, values in fields.items()}
-    variables |= {
-        name: described(name, (ray,), np.full(rays, v)) for name, v in zip(RAY_VARIABLES, per_ray, strict=True)
-    }
-    variables["sweep_mode"] = _variable("sweep_mode", (), sweep.mode, {})
-    variables["sweep_fixed_angle"] = described("sweep_fixed_angle", (), sweep.fixed_angle)
+def outline(sweep: Sweep, method: Filter, backend: str) -> Moments:
+    """All of a sweep's result that does not come from its samples."""
+    rays, _, pulses = sweep.shape
     # Without a clock, rays follow one another from the Unix epoch.
-    dwell = np.timedelta64(round(min(sweep.prt * pulses, 60) * 1e9), "ns")
+    dwell = np.timedelta64(round(min(float(np.mean(sweep.prt)) * pulses, 60) * 1e9), "ns")
     time = np.datetime64(0, "ns") + np.arange(rays) * dwell if sweep.time is None else sweep.time
-    coords = {
-        "azimuth": described("azimuth", (ray,), sweep.azimuth),
-        "elevation": described("elevation", (ray,), sweep.elevation),
-        "range": described("range", ("range",), sweep.range),
-        "time": _variable("time", (ray,), time, {"standard_name": "time"}),
-        "frequency": described("frequency", (), 299_792_458 / sweep.wavelength),
-        **{name: described(name, (), getattr(sweep, name)) for name in ("latitude", "longitude", "altitude")},
+    per_ray: dict[str, Array] = {"azimuth": sweep.azimuth, "elevation": sweep.elevation, "time": time}
+    per_ray["n_samples"] = np.full(rays, pulses, np.int32)
+    if sweep.antenna_rate is not None:
+        per_ray["scan_rate"] = np.full(rays, sweep.antenna_rate)
+    is_calibrated = sweep.attrs.get("spp_calibrated", sweep.radar_constant)
+    scalars = {name: np.nan if (value := getattr(sweep, name)) is None else value for name in SITE}
+    known = {
+        "frequency": LIGHT / sweep.wavelength,
+        "sweep_fixed_angle": sweep.fixed_angle,
+        "radar_beam_width_h": sweep.beam_width,
+        "r_calib_radar_constant_h": sweep.radar_constant if is_calibrated else None,
+        "r_calib_zdr_correction": sweep.zdr_offset,
     }
+    scalars |= {name: value for name, value in known.items() if value is not None}
     attrs = {
         **sweep.attrs,
-        "polarization_mode": "hv_alt" if sweep.vv_delay or len(sweep._channels) == 4 else "hv_sim",
-        "spp_filter": job.filter.name,
-        "spp_parameters": json.dumps(asdict(job.filter)),
+        "polarization_mode": "hv_alt" if np.any(sweep.vv_delay) or len(sweep.channels) == 4 else "hv_sim",
+        "spp_filter": method.name,
+        "spp_parameters": json.dumps(asdict(method)),
         "spp_backend": backend,
         "spp_version": __version__,
         "spp_format_version": FORMAT_VERSION,
     }
-    return xr.Dataset(variables, coords, attrs)
+    return Moments({}, per_ray, sweep.range, scalars, sweep.mode, "fixed", attrs)

@@ -4,6 +4,7 @@ import numpy as np
 
 import spp_gpu as spp
 from spp_gpu.evaluation.agreement import mask_share, moment_shares
+from spp_gpu.samples import PULSE, Encoding, Packed
 
 NYQUIST = 25.0  # m/s, of `sweep_of`
 COMPILED_FILTERS = ("paper", "adaptive", "none")
@@ -45,3 +46,22 @@ def assert_alike(result, expected):
 def assert_same_fields(result, expected):
     for name in expected.data_vars:
         np.testing.assert_array_equal(result[name].values, expected[name].values, err_msg=name)
+
+
+def packed_sweep(encoding, conjugate=False, rays=2, gates=35, pulses=21):
+    """Random codes at odd offsets, with a scale and a turn for each pulse. One pulse is short."""
+    rng = np.random.default_rng(0)
+    shape = 2, rays, pulses, 2 * gates
+    numbers = {
+        Encoding.FLOAT32: rng.normal(0, 1e4, shape).astype("<f4"),
+        Encoding.INT32: rng.integers(-(2**31), 2**31, shape, np.int32),
+    }.get(encoding, rng.integers(-(2**15), 2**15, shape, np.int16))
+    data = np.pad(numbers.view(np.uint8), ((0, 0), (0, 0), (0, 0), (3, 0)))
+    table = np.zeros(shape[:3], PULSE)
+    table["start"] = 3 + data.shape[3] * np.arange(table.size).reshape(table.shape)
+    table["gates"], table["encoding"] = gates, encoding
+    table["gates"][:, 0, 2] -= 4
+    table["scale"] = rng.uniform(1e-4, 2e-4, table.shape)
+    table["offset"] = rng.uniform(1, 2, table.shape) * (encoding in (Encoding.INT16, Encoding.DBM_PHASE))
+    table["turn"] = np.exp(1j * rng.uniform(0, 7, table.shape) * conjugate)
+    return sweep_of([Packed(data.ravel(), each, gates, conjugate) for each in table], noise_h=0, noise_v=0)

@@ -9,13 +9,15 @@ import re
 import stat
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import takewhile
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ..errors import describe_error
-from ..io.atomic import PARTIAL_SUFFIX
-from ..io.source import is_url
+from ..atomic import PARTIAL_SUFFIX
+from ..errors import InputError, describe_error, named
+from ..readers.sources import bundles, foreign
+from ..readers.sources.streams import is_url
 
 STATE_FOLDER = ".spp-gpu"
 _MAGIC = re.compile(r"[*?\[]")
@@ -26,6 +28,30 @@ class Input(NamedTuple):
     stamp: str  # changes when the file does
     problem: str = ""  # why it cannot be read
     place: str = ""  # below the root that all inputs share, with forward slashes
+    passed_over: bool | None = False  # it is hidden, or plainly not I/Q; None if only its content can tell
+    is_bundle: bool = False  # a tar or zip file, whose members are the inputs
+    members: str = ""  # a pattern that chooses among them
+
+
+def is_passed_over(file: Input) -> bool:
+    if file.passed_over is None and not file.problem:
+        with suppress(OSError), open(file.path, "rb") as content:
+            return foreign.is_foreign(file.path, content.read(foreign.START))
+    return bool(file.passed_over)
+
+
+def in_order(sources: Iterable[str]) -> list[str]:
+    """The paths of a stream that was cut into files: the sources as they were given, and a folder's files by name."""
+    paths = []
+    for source in sources:
+        files = [file for file in find([source], "") if not is_passed_over(file)]
+        if problem := next((file for file in files if file.problem), None):
+            raise InputError(named(problem.path, problem.problem))
+        # A number in a name counts as a number, so that part10 follows part9.
+        paths += sorted(
+            (file.path for file in files), key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path)
+        )
+    return paths
 
 
 def stamp_of(status: os.stat_result) -> str:
@@ -37,17 +63,19 @@ def find(sources: Iterable[str], output: str) -> list[Input]:
     groups: dict[str, tuple[list[str], dict[str, Input]]] = defaultdict(lambda: ([], {}))
     for source in sources:
         system, root, found = _at_url(source) if is_url(source) else _on_disk(source, output)
-        groups[system][1].update((each.path, each) for each in found or [Input(source, "", "no file was found")])
+        for file in found or [Input(source, "", "no file was found")]:
+            if (held := groups[system][1].get(file.path)) is None or held.passed_over is not False:  # named wins
+                groups[system][1][file.path] = file
         groups[system][0].append(root)
     inputs = []
     for roots, files in groups.values():
         shared = _shared_depth(roots)
         inputs += [each._replace(place="/".join(each.place.split("/")[shared:])) for each in files.values()]
-    return sorted(inputs)
+    return sorted(inputs, key=lambda file: file.path)
 
 
 def _shared_depth(folders: list[str]) -> int:
-    levels = zip(*(folder.rstrip("/").split("/") for folder in folders), strict=False)
+    levels = zip(*(folder.rstrip("/").split("/") if folder else [] for folder in folders), strict=False)
     return sum(1 for _ in takewhile(lambda names: len(set(names)) == 1, levels))
 
 
@@ -67,11 +95,18 @@ def _on_disk(source: str, output: str) -> tuple[str, str, list[Input]]:
     else:
         root = os.path.abspath(_fixed_part(_posix(source)))
         matches = [os.path.abspath(match) for match in glob.glob(source, recursive=True)]
-    barred = os.path.realpath(output)
+    barred = output and os.path.realpath(output)
     if PurePath(os.path.realpath(root)).is_relative_to(barred):
         barred = ""  # outputs lie among the inputs, and only the journal can tell them apart
     found = [each._replace(place=_posix(each.path)) for match in matches for each in _below(match, barred, ())]
-    return PurePath(root).anchor, _posix(root), found
+    return PurePath(root).anchor, _posix(root), [_judged(file, _posix(root), file.path == path, None) for file in found]
+
+
+def _judged(file: Input, root: str, was_named: bool, is_foreign: bool | None) -> Input:
+    if not was_named and foreign.is_hidden(file.place[len(root) :]):
+        return file._replace(passed_over=True, problem="")
+    is_bundle = not file.problem and bundles.is_bundle(file.path)
+    return file._replace(passed_over=not (was_named or is_bundle) and is_foreign, is_bundle=is_bundle)
 
 
 def _below(path: str, barred: str, above: tuple[str, ...]) -> Iterator[Input]:
@@ -95,6 +130,9 @@ def _below(path: str, barred: str, above: tuple[str, ...]) -> Iterator[Input]:
 def _at_url(url: str) -> tuple[str, str, list[Input]]:
     import fsspec
 
+    if (inside := re.fullmatch(r"tar://(.*?)::(.+)", url)) and bundles.is_bundle(inside[2]):  # to be read in one pass
+        pattern = "/".join(foreign.steps(inside[1])).replace("**/", "*") or "*"
+        return url, "", [file._replace(members=pattern) for file in find([inside[2]], "")]
     try:
         system, path = fsspec.core.url_to_fs(url)
         if _MAGIC.search(path) and not system.exists(path):
@@ -106,13 +144,19 @@ def _at_url(url: str) -> tuple[str, str, list[Input]]:
             listed |= system.find(folder, detail=True)
     except Exception as error:  # each file system has errors of its own
         return url, "", [Input(url, "", describe_error(error))]
-    # The listing has bare paths; the host before them and any chained URL after them are put back.
-    head, chain, tail = url.partition("::")
+    # The listing has bare paths; the host before them and the other links of a chained URL are put back.
+    links = url.split("::")
+    at = next(number for number, link in enumerate(links) if "://" in link)
+    head, tail = links[at], "".join(f"::{link}" for link in links[at + 1 :])
     before = head[: head.rindex(path)] if path and path in head else head[: head.index("://") + 3]
-    files = {name: details for name, details in listed.items() if details["type"] != "directory"}
-    return before + tail, root, [Input(before + n + chain + tail, _remote_stamp(d), "", n) for n, d in files.items()]
+    before, files = "::".join([*links[:at], before]), []
+    for name, details in listed.items():
+        if details["type"] != "directory":
+            file = Input(before + name + tail, _remote_stamp(details), "", name)
+            files.append(_judged(file, root, name == path, foreign.is_foreign(name, None)))
+    return before + tail, root, files
 
 
-def _remote_stamp(details: dict[str, Any]) -> str:
+def _remote_stamp(details: dict[str, object]) -> str:
     keys = ("ETag", "etag", "mtime", "LastModified", "last_modified", "updated", "modify", "CRC", "created")
     return f"{details.get('size')} {next((details[key] for key in keys if details.get(key)), '')}"

@@ -13,11 +13,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
+from ..atomic import locks_work, replacing
 from ..errors import InputError
-from ..io.atomic import replacing
 from .inputs import STATE_FOLDER
 
 VERSION = 1
+_UNGUARDED = "the output's file system has no locks, so nothing keeps a second run out of this folder"
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class Entry:
 
 
 class Journal:
-    def __init__(self, entries: dict[str, Entry], file: IO[str]) -> None:
-        self.entries, self._file = entries, file
+    def __init__(self, entries: dict[str, Entry], file: IO[str], notes: list[str]) -> None:
+        self.entries, self._file, self.notes = entries, file, notes
 
     def add(self, entry: Entry) -> None:
         self.entries[entry.output] = entry
@@ -72,12 +73,14 @@ def open_journal(folder: str) -> Iterator[Journal]:
     path = Path(folder, STATE_FOLDER, "journal.jsonl")
     path.parent.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
+        notes = [] if locks_work(lock := path.with_name("lock")) else [_UNGUARDED]
         try:
-            stack.enter_context(locket.lock_file(os.fspath(path.with_name("lock")), timeout=0))
+            if not notes:
+                stack.enter_context(locket.lock_file(os.fspath(lock), timeout=0))
         except locket.LockError:
             raise InputError(f"{folder}: another run is writing to this folder") from None
         entries, stale = _read(path)
         if stale:
             with replacing(path) as partial, open(partial, "w", encoding="ascii") as file:
                 file.writelines([json.dumps({"version": VERSION}) + "\n", *map(_line, entries.values())])
-        yield Journal(entries, stack.enter_context(open(path, "a", encoding="ascii")))
+        yield Journal(entries, stack.enter_context(open(path, "a", encoding="ascii")), notes)

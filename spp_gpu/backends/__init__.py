@@ -1,22 +1,37 @@
-"""Choosing a back end. Each is a module with `run(job) -> Output`, and knows no file format."""
+"""Choosing a back end. Each is a module that knows no file format.
+
+Its `start(job)` returns the call that waits for the job's `Output`.
+"""
 
 from __future__ import annotations
 
 import importlib
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cache
 from types import ModuleType
+from typing import TYPE_CHECKING, TypeVar
 
 from ..checks import check_name
 from ..errors import BackendError
 from ..filters import Filter
 
+if TYPE_CHECKING:
+    from ..samples import Bytes
+
+Result = TypeVar("Result")
 BACKENDS = ("auto", "cuda", "cpu", "reference")
+
+
+def check_backend(name: object) -> None:
+    check_name("back end", name, BACKENDS, meant={"gpu": "cuda", "cupy": "cuda", "numba": "cpu", "numpy": "reference"})
 
 
 def choose(name: str, method: Filter) -> str:
     """The back end that `name` means for this filter. One asked for by name runs, or raises."""
-    check_name("back end", name, BACKENDS)
+    check_backend(name)
     if name == "auto":
-        return next(each for each in method.backends if each != "cuda" or not why_no_gpu())
+        return next(each for each in method.backends if each != "cuda" or _gpu_works())
     if name not in method.backends:
         raise BackendError(f"the filter {method.name!r} has no {name} back end; use {method.backends[0]!r} or 'auto'")
     if name == "cuda" and (reason := why_no_gpu()):
@@ -24,8 +39,38 @@ def choose(name: str, method: Filter) -> str:
     return name
 
 
+@cache
+def _gpu_works() -> bool:
+    """Says once why a GPU that is there is passed over."""
+    from .cuda.device import is_expected
+
+    if (reason := why_no_gpu()) and is_expected():
+        warnings.warn(f"the GPU is not used, as {reason}", UserWarning, stacklevel=4)
+    return not reason
+
+
 def load(name: str) -> ModuleType:
     return importlib.import_module(f".{name}" if name == "reference" else f".{name}.run", __name__)
+
+
+def buffers_for(name: str) -> Callable[[int], Bytes]:
+    """What to read a file into, for use from any thread: pinned memory for a GPU."""
+    if name == "cuda":
+        return load(name).buffers()  # type: ignore[no-any-return]
+    from ..shelf import host_buffer
+
+    return host_buffer
+
+
+def wait_for_all(running: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Even if one fails, the rest are waited for: a GPU may still be using their buffers."""
+    if not running:
+        return []
+    try:
+        first = running[0]()
+    finally:
+        rest = wait_for_all(running[1:])
+    return [first, *rest]
 
 
 def why_no_gpu() -> str:

@@ -2,47 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..filters import Filter
-from ..samples import to_numpy
+from ..samples import Samples, to_numpy
 from ..sweep import Sweep
 
-FIELDS = ("DBZH", "DBTH", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP", "SNRH", "CCORH", "LDR", "REMOVED")
+if TYPE_CHECKING:
+    import cupy
+
+Mask: TypeAlias = "NDArray[np.bool_] | cupy.ndarray"  # (ray, gate, Doppler bin)
+FIELDS = ("DBZH", "DBTH", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP", "SNRH", "CCORH", "LDR", "SQIH", "REMOVED")
 PIPELINES = {"paper": "paper", "none": "unfiltered", "adaptive": "adaptive"}  # each filter's module in a back end
-NEAREST_RANGE = 1.0  # m; a gate at the radar has no range correction
 
 
 @dataclass(frozen=True)
 class Job:
+    """A back end gets only jobs whose sweep has one PRT; `waveforms` makes them."""
+
     sweep: Sweep
     filter: Filter
     want_mask: bool = False
     threads: int | None = None
-    progress: Callable[[int], Any] = lambda rays: None  # called as rays are finished
+    progress: Callable[[int], object] = lambda rays: None  # called as rays are finished
+
+    def on(self, sweep: Sweep) -> Job:
+        return replace(self, sweep=sweep)
 
     @property
-    def channels(self) -> list[Any]:
+    def channels(self) -> list[Samples]:
         """hh and vv, then vh if it was recorded, then hv if the filter reads it."""
-        held = self.sweep._channels
+        held = self.sweep.channels
         wanted = ("hh", "vv", "vh", "hv") if self.filter.needs_cross_polar else ("hh", "vv", "vh")
         return [held[name] for name in wanted if name in held]
 
     @property
     def delay(self) -> float:
         """The lag of vv, in pulse intervals."""
-        return self.sweep.vv_delay / self.sweep.prt
+        return float(self.sweep.vv_delay / self.sweep.prt)
 
     @property
     def to_dbz(self) -> NDArray[np.float64]:
-        """(gate,) dB that turn 10 log10(power) into reflectivity."""
+        """(gate,) dB that turn 10 log10(power) into reflectivity; NaN at and behind the radar."""
         metres = self.sweep.range
-        return 20 * np.log10(np.where(metres < NEAREST_RANGE, 1000, metres) / 1000) + self.sweep.radar_constant
+        return 20 * np.log10(np.where(metres > 0, metres, np.nan) / 1000) + self.sweep.radar_constant
 
     @property
     def given_noise(self) -> NDArray[np.float64]:
@@ -60,12 +68,19 @@ class Job:
         width = np.sqrt(np.log(2)) / (2 * np.pi) * sweep.wavelength * beams_per_second
         return round(min(float(width), sweep.nyquist), 2)
 
+    @property
+    def kind(self) -> Hashable:
+        """Equal for jobs that can use the same tables and workspace."""
+        sweep = self.sweep
+        radar = sweep.nyquist, self.delay, self.scan_width, sweep.radar_constant, sweep.range.tobytes()
+        return self.filter, len(self.channels), sweep.shape[1:], radar
+
 
 @dataclass(frozen=True)
 class Output:
     fields: NDArray[np.float32]  # (len(FIELDS), ray, gate)
     noise: NDArray[np.float64]  # (ray, 2) powers of H and V
-    mask: Any = None  # (ray, gate, bin) bool, if it was wanted; on the GPU if the samples were
+    mask: Mask | None = None  # if it was wanted; on the GPU if the samples were
 
     @classmethod
     def empty(cls, job: Job) -> Output:
@@ -80,7 +95,9 @@ class Output:
             self.noise[rays] = self.noise[rays] / factor[:, None] / factor[:, None]
 
 
-def single_precision(channels: list[Any], rays: slice) -> tuple[list[NDArray[np.complex64]], NDArray[np.float64]]:
+def single_precision(
+    channels: Sequence[Samples], rays: slice
+) -> tuple[list[NDArray[np.complex64]], NDArray[np.float64]]:
     """Some rays as native complex64, copied only if they are not, and the factor (ray,) applied to each.
 
     The factor is a power of two that brings wider samples into single precision's range.

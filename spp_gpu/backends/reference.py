@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from cpu_reference.rivals import gmap, mdsldr, threshold_factors
 from ..samples import to_numpy
 from .job import FIELDS, Job, Output
 
-_MODULES: dict[str, Any] = {
+_MODULES: dict[str, ModuleType] = {
     "adaptive": adaptive,
     "paper": paper,
     "none": unfiltered,
@@ -31,14 +32,14 @@ def filter_ray(job: Job, ray: int) -> Filtered:
     return _MODULES[job.filter.name].run(samples, radar, **asdict(job.filter))
 
 
-def run(job: Job) -> Output:
+def start(job: Job) -> Callable[[], Output]:
     output = Output.empty(job)
     for ray in range(job.sweep.shape[0]):
         filtered = filter_ray(job, ray)
         for row, name in enumerate(FIELDS):
             output.fields[row, ray] = filtered.fields.get(name, 0)
         output.noise[ray] = filtered.noise.h, filtered.noise.v
-        if job.want_mask:
+        if output.mask is not None:
             output.mask[ray] = filtered.mask
         job.progress(1)
-    return output
+    return lambda: output

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cpu_reference import noise, spectra, threshold
 from cpu_reference.adaptive import UNTOUCHED_GAIN
 from cpu_reference.adaptive.design import design
+from cpu_reference.arrays import Real
 
 from ..filters import SPP, Adaptive
 from .job import Job
@@ -93,11 +94,11 @@ def unpack(words: Words, bins: int) -> NDArray[np.bool_]:
     return np.unpackbits(np.ascontiguousarray(words).view(np.uint8), axis=-1, count=bins, bitorder="little").view(bool)
 
 
-def _floats(values: Any) -> Floats:
+def _floats(values: ArrayLike) -> Floats:
     return np.ascontiguousarray(values, np.float32)
 
 
-def _window(job: Job) -> Any:
+def _window(job: Job) -> Real:
     return spectra.window(getattr(job.filter, "window", "hann"), job.sweep.shape[2])
 
 
@@ -133,7 +134,8 @@ def paper(spp: SPP, pulses: int) -> Paper:
     )
 
 
-def adaptive(job: Job, method: Adaptive) -> Design:
+def adaptive(job: Job) -> Design:
+    assert isinstance(method := job.filter, Adaptive)
     pulses, bins = job.sweep.shape[2], tiling(job).bins
     exact = design(pulses, job.sweep.nyquist, method.clutter_width, job.scan_width, method.false_alarm)
     whole = exact.gain[1, :, : pulses // bins * bins].reshape(len(exact.edges), -1, bins) > UNTOUCHED_GAIN

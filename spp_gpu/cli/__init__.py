@@ -9,7 +9,6 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from ..errors import BackendError, DataWarning, InputError, describe_error
 from .arguments import parser
@@ -20,9 +19,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # file names need not be valid text
+    options, thresholds = parser().parse_args(arguments), gc.get_threshold()
     gc.set_threshold(200_000)  # or a fifth of the start-up goes to searching fresh modules for garbage
-    atexit.register(gc.freeze)  # and as much again at the end
-    options = parser().parse_args(arguments)
+    if arguments is None:  # the process ends with the command, and would spend as much again then
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", DataWarning)
@@ -37,9 +37,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("spp-gpu: interrupted; finished files are kept", file=sys.stderr)
         return 130
+    finally:
+        gc.set_threshold(*thresholds)
 
 
-def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
     from .console import warn
 
     warn(str(message))

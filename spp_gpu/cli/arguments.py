@@ -8,8 +8,9 @@ from typing import Any
 
 from .. import __version__
 from ..backends import BACKENDS
+from ..evaluation import WAVEFORMS
 from ..filters import FILTERS
-from ..io.options import OVERRIDES
+from ..readers.options import OVERRIDES
 
 Parser = argparse.ArgumentParser
 
@@ -21,7 +22,7 @@ def _pair(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def _parameter(text: str) -> tuple[str, Any]:
+def _parameter(text: str) -> tuple[str, object]:
     name, value = _pair(text)
     try:
         return name, tomllib.loads(f"value = {value}")["value"]
@@ -58,6 +59,8 @@ def _add_reading(command: Parser) -> None:
     add = command.add_argument_group("reading").add_argument
     add("--settings", metavar="FILE", help="a TOML file; flags win over it")
     add("--pulses", type=int, metavar="N", help="transmitted pulses per ray, in place of the file's dwell")
+    add("--azimuth-step", type=float, metavar="DEG", help="centre the dwells on whole multiples of this angle")
+    add("--packing", metavar="NAME", help="of Vaisala's 16-bit samples: high_snr (default) or legacy")
     add("--flip-velocity", action=argparse.BooleanOptionalAction, help="turn the signs of velocity and PHIDP")
     add("--gate-spacing", type=float, metavar="M", help="metres, in place of the file's")
     add("--first-gate", type=float, metavar="M", help="metres to the first gate")
@@ -107,26 +110,37 @@ def parser() -> Parser:
 
     own = command(
         "process",
-        "filter I/Q files, or a whole archive, into CfRadial",
+        "filter I/Q files, or a whole archive, into CfRadial or ODIM",
         "scan.iwrf_ts -o scan.nc",
         "scan.ts -o scan.nc --filter paper -p radius=2 --pulses 32",
         "archive/ -o moments/ --workers 8 --settings radars.toml",
+        "part1.ts part2.ts --join -o volume.nc",
         "- -o live/ < stream.iwrf_ts",
     )
     add = own.add_argument
-    add("inputs", nargs="+", metavar="INPUT", help="files, folders, patterns, fsspec URLs, or - for a pipe")
-    add("-o", "--output", required=True, help="a .nc file for one input file; otherwise a folder")
-    add("--format", metavar="NAME", help="cfradial1 (default) or cfradial2")
+    add(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="files, folders, patterns, tar or zip files, fsspec URLs, or - for a pipe",
+    )
+    add("-o", "--output", required=True, help="a .nc or .h5 file for one input; otherwise a folder")
+    add("--join", action="store_true", help="read the inputs, in order, as one stream")
+    add("--format", metavar="NAME", help="cfradial1 (default), cfradial2 or odim")
+    add("--compress", action=argparse.BooleanOptionalAction, help="pack the fields in steps of 0.01 and deflate them")
+    add("--fields", metavar="A,B", help="write only these, as in DBZH,ZDR")
     add("--mask", action=argparse.BooleanOptionalAction, help="also write the range-Doppler mask")
     add("--spectra", action=argparse.BooleanOptionalAction, help="also write the filtered spectra")
-    add("--workers", type=int, metavar="N", help="processes (default: one per GPU, or per core; 0: none)")
+    add("--workers", type=int, metavar="N", help="processes (default: a few per GPU, or one per core; 0: none)")
     add("--scheduler", metavar="ADDRESS", help="of an existing Dask cluster")
     add("--threads", type=_count, metavar="N", help="of the cpu back end (default: all cores, or 1 in a worker)")
+    add("--timeout", type=float, metavar="S", help="fail a file that makes no progress for so long (default: 600)")
+    add("--redo", action="store_true", help="also make again the outputs of an older spp-gpu")
     add("--report", metavar="FILE", help="write the JSON report here; an output folder always gets one")
     _add_filtering(own)
     _add_reading(own)
 
-    own = command("info", "describe I/Q files", "scan.iwrf_ts", "iq.mat --variable hh=H --variable vv=V")
+    own = command("info", "describe I/Q files and results", "scan.iwrf_ts", "iq.mat --variable hh=H --variable vv=V")
     own.add_argument("inputs", nargs="+", metavar="INPUT")
     _add_reading(own)
 
@@ -137,13 +151,16 @@ def parser() -> Parser:
     add("--rays", type=_count, help="default: 360, or 140 at X band")
     add("--gates", type=_count, default=400, help="default: 400")
     add("--pulses", type=_count, help="in place of the band's")
+    add("--waveform", default="uniform", metavar="NAME", help=f"{', '.join(WAVEFORMS)} (default: uniform)")
+    add("--faults", action="store_true", help="add a magnetron's jitter, mains hum and DC offsets")
     add("--seed", type=int, default=0)
 
     own = command(
         "plot",
-        "draw a sweep before and after the filter, or one ray step by step",
+        "draw a sweep before and after the filter, one ray step by step, or an archive's report",
         "scan.iwrf_ts -o scan.png",
         "scan.nc --field VRADH --sweep 1",
+        "moments/spp-gpu-report.json",
         "storm.npz --ray 130 --filter paper",
     )
     _add_one_sweep(own, "plot.png", "a .png, .pdf, .svg or .jpg file")

@@ -25,7 +25,7 @@ def run(options: Namespace) -> None:
             figures = {name: speed.figures(sweep, own, seconds[speed.BASELINE]) for name, own in seconds.items()}
             rows = [[name, *(f"{value:.1f}" for value in row.values())] for name, row in figures.items()]
             size = "{} rays × {} gates × {} pulses".format(*sweep.shape)
-            print(f"\n{size}, {len(sweep._channels)} channels, {order} adjacent in memory\n")
+            print(f"\n{size}, {len(sweep.channels)} channels, {order} adjacent in memory\n")
             print(markdown([["one thread, unless stated", *figures[speed.BASELINE]], *rows]), end="\n\n")
             for name in speed.FILTERS:
                 shares = ", ".join(f"{stage} {share:.0%}" for stage, share in speed.stage_shares(sweep, name).items())

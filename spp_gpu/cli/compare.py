@@ -6,8 +6,8 @@ from argparse import Namespace
 from ..errors import naming
 from ..evaluation.compare import compare, table, usable_filters
 from ..filters import resolve
-from ..io.options import split
 from ..plot import figure, sweeps
+from ..readers.options import split
 from . import inputs
 from .console import markdown, progress_bar
 

@@ -7,9 +7,9 @@ from ..engine import process
 from ..evaluation.storm import simulate
 from ..explanation import explain
 from ..filters import resolve
-from ..io import npz
-from ..io.writing import write
 from ..plot import figure, ray, sweeps
+from ..writers import npz
+from ..writers.writing import write
 from . import inputs
 from .console import progress_bar
 
@@ -18,8 +18,8 @@ RAY = 130  # it crosses ground clutter, a stripe and a shower
 
 def run(options: Namespace) -> None:
     chosen, folder = inputs.settings(options).choices(), Path(options.output)
-    print("Simulating a C-band storm with ground clutter and stripes", flush=True)
-    sweep, truth = simulate()
+    print("Simulating a C-band storm with ground clutter and stripes, on a magnetron radar", flush=True)
+    sweep, truth = simulate(faults=True)
     method = resolve(chosen.filter, sweep, chosen.parameters)
     npz.save(sweep, folder / "storm.npz", truth)
     with progress_bar(sweep.shape[0], " rays") as bar:

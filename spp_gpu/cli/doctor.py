@@ -9,11 +9,15 @@ from contextlib import suppress
 from functools import partial
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .. import __version__, backends
+from ..backends.cuda import device
 from ..errors import InputError, describe_error
 from .console import markdown, progress_bar
+
+if TYPE_CHECKING:
+    from ..sweep import Sweep
 
 CHECKED_RAYS, CHECKED_GATES = 8, 100
 LEAST_MOMENT_SHARE = 0.99  # a gate whose power barely exceeds the noise magnifies any rounding
@@ -25,7 +29,7 @@ def run(options: Namespace) -> bool:
         return _compile(options.arch)
     print(machine())
     reason = backends.why_no_gpu()
-    print(f"cuda: {reason or 'available'}\nreference: available\n", flush=True)
+    print(f"cuda: {reason or f'available. {device.advice(installed=True)}'}\nreference: available\n", flush=True)
     rows = [["back end", "filter", "radar", "masks agree", "moments agree", "ns per cell", "verdict"]]
     cases = [(name, band) for name in ("paper", "adaptive", "none") for band in "cx"]
     for backend in ["cpu"] if reason else ["cuda", "cpu"]:
@@ -70,7 +74,7 @@ def _check(backend: str, name: str, band: str) -> list[str]:
     return [f"{masks:.3%}", f"{moments:.2%}", f"{speed:.2f}", verdict]
 
 
-def _nanoseconds(sweep: Any, name: str, backend: str) -> float:
+def _nanoseconds(sweep: Sweep, name: str, backend: str) -> float:
     """Per cell, from host memory to moments, on more and more copies of the rays."""
     import numpy as np
 
@@ -78,7 +82,7 @@ def _nanoseconds(sweep: Any, name: str, backend: str) -> float:
     from ..evaluation.speed import best_times
 
     for copies in (1, 8, 64, 256):
-        tiled = {channel: np.tile(samples, (copies, 1, 1)) for channel, samples in sweep._channels.items()}
+        tiled = {channel: np.tile(samples, (copies, 1, 1)) for channel, samples in sweep.channels.items()}
         many = sweep.replace(**tiled, azimuth=0.0, elevation=0.5)
         seconds = best_times({name: partial(process, many, name, backend)}, 2, lambda: None)[name]  # one run allocates
         if seconds > LONG_ENOUGH:
@@ -93,7 +97,7 @@ def _compile(architectures: list[str]) -> bool:
     for architecture in architectures:
         if not re.fullmatch(r"sm_\d{2,3}[af]?", architecture):
             raise InputError(f"--arch takes a name such as sm_90, not {architecture!r}")
-        rows: list[list[Any]] = [["file", "kernel", "registers", "spilled bytes", "stack bytes", "shared bytes"]]
+        rows: list[list[object]] = [["file", "kernel", "registers", "spilled bytes", "stack bytes", "shared bytes"]]
         rows += [[file, *usage] for file in source.files() for usage in source.compile_for(file, architecture)[1]]
         spilled |= any(row[3] for row in rows[1:])
         print(f"{architecture}\n\n{markdown(rows)}\n", flush=True)

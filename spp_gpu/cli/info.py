@@ -3,15 +3,34 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from typing import Any
+from collections.abc import Mapping
 
-from ..archive.settings import Settings
-from ..errors import InputError, describe_error
-from ..sweep import Sweep
+import numpy as np
+
+from .. import waveforms
+from ..errors import InputError, describe_error, naming
+from ..filters import Unfiltered
+from ..named import SITE
+from ..readers.reading import Part
+from ..readers.results import SavedResult, open_result
+from ..result import LIGHT, Moments, outline
+from ..settings import Settings
 from . import inputs
 from .console import markdown, warn
 
-_HEADINGS = ["sweep", "mode", "angle", "rays", "gates", "pulses", "channels", "range (km)", "PRT (ms)", "Nyquist (m/s)"]
+_HEADINGS = [
+    "sweep",
+    "mode",
+    "angle",
+    "rays",
+    "gates",
+    "pulses",
+    "channels",
+    "range (km)",
+    "waveform",
+    "PRT (ms)",
+    "Nyquist (m/s)",
+]
 
 
 def run(options: Namespace) -> bool:
@@ -26,26 +45,57 @@ def run(options: Namespace) -> bool:
 
 
 def _describe(path: str, chosen: Settings) -> str:
-    rows: list[list[Any]] = []
-    lines: list[str] = []
+    with naming(path), open_result(path) as saved:
+        if saved is not None:
+            return _of_result(path, saved)
+    rows: list[list[object]] = []
+    lines, first, prts, rays = list[str](), None, list[np.ndarray](), 0
     for part in inputs.parts_of(path, chosen):
-        sweep, (rays, gates, pulses) = part.sweep, part.sweep.shape
-        lines = lines or [f"{path}: {part.format}", *(f"  {name:<15} {value}" for name, value in _facts(sweep).items())]
-        if part.begins_sweep:
-            span = f"{sweep.range[0] / 1e3:g} to {sweep.range[-1] / 1e3:g}"
-            timing = [f"{sweep.prt * 1e3:.5g}", f"{sweep.nyquist:.2f}"]
-            shape = [0, gates, pulses, " ".join(sweep._channels), span]
-            rows.append([len(rows), sweep.mode, f"{sweep.fixed_angle:.2f}°", *shape, *timing])
-        rows[-1][_HEADINGS.index("rays")] += rays
+        if isinstance(part, Part):
+            sweep, rays = part.sweep, rays + part.sweep.shape[0]
+            if not lines:
+                lines = _facts(f"{path}: {part.format}", outline(sweep, Unfiltered(), ""), sweep.time is not None)
+            first = first or sweep
+            prts = [*prts[:1000], np.full(sweep.shape[0], sweep.prt) if np.ndim(sweep.prt) < 2 else sweep.prt[0]]
+        elif first:
+            name, nyquist = waveforms.describe(first, np.concatenate(prts))
+            timing = " and ".join(f"{prt * 1e3:.5g}" for prt in np.unique(np.concatenate(prts))[:4])
+            shape = [rays, *first.shape[1:], " ".join(first.channels), _span(first.range)]
+            rows.append(
+                [len(rows), part.mode or first.mode, f"{first.fixed_angle:.2f}°", *shape, name, timing, nyquist]
+            )
+            first, prts, rays = None, [], 0
     return "\n".join([*lines, "", markdown([_HEADINGS, *rows]), ""])
 
 
-def _facts(sweep: Sweep) -> dict[str, str]:
-    site = zip((sweep.latitude, sweep.longitude, sweep.altitude), ("°N", "°E", " m"), strict=True)
-    return {
-        "radar": sweep.attrs["instrument_name"] or "not named",
-        "site": ", ".join(f"{value:g}{unit}" for value, unit in site if value is not None) or "unknown",
-        "start": "unknown" if sweep.time is None else f"{sweep.time[0].astype('datetime64[s]')}Z",
-        "wavelength": f"{sweep.wavelength * 100:.4g} cm",
-        "radar constant": f"{sweep.radar_constant:.2f} dB" if sweep.attrs["spp_calibrated"] else "unknown",
+def _of_result(path: str, saved: SavedResult) -> str:
+    rows: list[list[object]] = [
+        ["sweep", "mode", "angle", "rays", "gates", "range (km)", "PRT mode", "weather", "fields"]
+    ]
+    lines: list[str] = []
+    for number, moments in enumerate(map(saved.sweep, range(len(saved)))):
+        made = {name: moments.attrs.get(f"spp_{name}", "unknown") for name in ("filter", "backend", "version")}
+        lines = lines or _facts(f"{path}: a result of spp-gpu in {saved.format}", moments, True, made)
+        weather = f"{np.isfinite(moments.fields['DBZH']).mean():.1%}" if "DBZH" in moments.fields else ""
+        shape = [len(moments), len(moments.range), _span(moments.range), moments.prt_mode, weather]
+        rows.append(
+            [number, moments.mode, f"{moments.scalars['sweep_fixed_angle']:.2f}°", *shape, " ".join(moments.fields)]
+        )
+    return "\n".join([*lines, "", markdown(rows), ""])
+
+
+def _span(metres: np.ndarray) -> str:
+    return f"{metres[0] / 1e3:g} to {metres[-1] / 1e3:g}"
+
+
+def _facts(heading: str, moments: Moments, is_timed: bool, made: Mapping[str, object] | None = None) -> list[str]:
+    scalars, constant = moments.scalars, moments.scalars.get("r_calib_radar_constant_h")
+    site = zip((scalars[name] for name in SITE), ("°N", "°E", " m"), strict=True)
+    facts = {
+        "radar": moments.attrs.get("instrument_name") or "not named",
+        "site": ", ".join(f"{value:g}{unit}" for value, unit in site if value == value) or "unknown",
+        "start": f"{moments.rays['time'].min().astype('datetime64[s]')}Z" if is_timed else "unknown",
+        "wavelength": f"{100 * LIGHT / scalars['frequency']:.4g} cm",
+        **(made or {"radar constant": "unknown" if constant is None else f"{constant:.2f} dB"}),
     }
+    return [heading, *(f"  {name:<15} {' '.join(str(value).split())}" for name, value in facts.items())]

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-import os
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..archive.settings import KEYS, Choices, Settings, load
+from ..atomic import check_distinct
 from ..errors import InputError
+from ..settings import KEYS, Choices, Settings, load
 
 if TYPE_CHECKING:
-    from ..io.reading import Part
+    import numpy as np
+    import xarray as xr
+    from numpy.typing import NDArray
+
+    from ..readers.reading import Part
+    from ..readers.series import SweepEnd
     from ..sweep import Sweep
 
 
@@ -21,18 +26,18 @@ def flags(options: Namespace) -> dict[str, Any]:
     return given | {key: dict(pairs) for key, pairs in lists.items() if pairs}
 
 
-def settings(options: Namespace, **more: Any) -> Settings:
+def settings(options: Namespace, **more: object) -> Settings:
     return load(getattr(options, "settings", None), flags(options) | more)
 
 
-def parts_of(path: str, chosen: Settings) -> Iterator[Part]:
-    from ..io.reading import parts
+def parts_of(path: str, chosen: Settings) -> Iterator[Part | SweepEnd]:
+    from ..readers.reading import Reading, parts
 
-    return parts(path, lambda radar: chosen.choices(path, radar).reading)
+    return parts([path], Reading(lambda radar: chosen.choices(path, radar).reading))
 
 
 def one_sweep(options: Namespace, chosen: Settings) -> tuple[Sweep, Choices]:
-    from ..io.reading import whole_sweeps
+    from ..readers.reading import whole_sweeps
 
     count = 0
     for count, sweep in enumerate(whole_sweeps(parts_of(options.input, chosen)), 1):
@@ -45,10 +50,10 @@ def no_such_sweep(options: Namespace, count: int) -> InputError:
     return InputError(f"{options.input}: there is no sweep {options.sweep}: it has {count}, counted from 0")
 
 
-def with_truth(options: Namespace, sweep: Sweep) -> tuple[Sweep, Any]:
+def with_truth(options: Namespace, sweep: Sweep) -> tuple[Sweep, xr.Dataset | NDArray[np.bool_] | None]:
     """The chosen rays, and their truth from the regions or the file; None if neither has one."""
     from ..evaluation.scores import region_mask
-    from ..io.npz import load_truth
+    from ..writers.npz import load_truth
 
     if not range(sweep.shape[0])[options.rays]:
         raise InputError(f"{options.input}: --rays selects none of its {sweep.shape[0]} rays")
@@ -60,6 +65,4 @@ def with_truth(options: Namespace, sweep: Sweep) -> tuple[Sweep, Any]:
 
 
 def check_not_input(options: Namespace, *outputs: str) -> None:
-    for output in filter(os.path.exists, outputs):
-        if os.path.exists(options.input) and os.path.samefile(output, options.input):
-            raise InputError(f"{output}: the output would overwrite the input")
+    check_distinct(outputs, [options.input, options.settings])

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
-from collections.abc import Mapping
-from typing import Any
 
 import xarray as xr
-import xradar
 from matplotlib.figure import Figure
 
+from .. import report
+from ..datasets import to_dataset
 from ..engine import process
 from ..errors import InputError, naming
 from ..explanation import explain
 from ..filters import resolve
-from ..io import containers
-from ..plot import figure, ray, sweeps
+from ..plot import figure, history, ray, sweeps
+from ..readers.results import open_result
 from . import inputs
 from .console import progress_bar
 
@@ -26,7 +25,9 @@ def run(options: Namespace) -> None:
     inputs.check_not_input(options, options.output)
     title = f"{os.path.basename(options.input)}, sweep {options.sweep}"
     with naming(options.input):
-        if (result := _saved_result(options)) is None:
+        if os.path.isfile(options.input) and report.is_report(options.input):
+            picture = history.against_time(report.load(options.input), options.input)
+        elif (result := _saved_result(options)) is None:
             picture = _from_samples(options, title)
         elif options.ray is not None:
             raise InputError("it holds moments; --ray needs the I/Q file")
@@ -51,19 +52,11 @@ def _from_samples(options: Namespace, title: str) -> Figure:
 
 def _saved_result(options: Namespace) -> xr.Dataset | None:
     """The sweep, if the input is a file that `process` wrote."""
-    attrs: Mapping[str, Any] = {}
-    if os.path.isfile(options.input):
-        with open(options.input, "rb") as file:
-            kind = containers.kind_of(file.read(8))
-        if kind == containers.NETCDF4:
-            with containers.open_store(options.input, kind) as store:
-                attrs = store.attrs
-    if "spp_filter" not in attrs:
-        return None
-    flat = attrs["version"] == "1.4"
-    with (xradar.io.open_cfradial1_datatree if flat else xradar.io.open_cfradial2_datatree)(options.input) as tree:
-        names = [name for name in tree.children if name.startswith("sweep_")]
-        if not 0 <= options.sweep < len(names):
-            raise inputs.no_such_sweep(options, len(names))
-        result = tree[f"sweep_{options.sweep}"].to_dataset().load()
-    return result.assign_attrs(spp_filter=attrs["spp_filter"].replace("\n", ", "))
+    with open_result(options.input) as saved:
+        if saved is None:
+            return None
+        if not 0 <= options.sweep < len(saved):
+            raise inputs.no_such_sweep(options, len(saved))
+        moments = saved.sweep(options.sweep)
+        moments.attrs["spp_filter"] = str(moments.attrs.get("spp_filter", "")).replace("\n", ", ")
+        return to_dataset(moments)

@@ -7,10 +7,13 @@ import os
 import time
 from argparse import Namespace
 
-from ..archive import report
-from ..archive.convert import convert, convert_stream
-from ..archive.report import FileResult, Report
+from .. import report
+from ..archive.inputs import find, in_order
+from ..atomic import check_distinct
 from ..errors import InputError
+from ..pipeline import Task, convert
+from ..report import FileResult, Report
+from ..writers.options import FILE_SUFFIXES
 from . import inputs
 from .console import progress_bar, warn
 
@@ -20,12 +23,22 @@ def run(options: Namespace) -> bool:
     if "-" in options.inputs and several:
         raise InputError("standard input cannot be processed together with files")
     is_pattern = glob.has_magic(first.partition("?")[0] if "://" in first else first) and not os.path.exists(first)
-    is_file = not (several or is_pattern or os.path.isdir(first))
-    to_file = is_file and options.output.endswith(".nc") and not os.path.isdir(options.output)
-    outcome = _one_file(options, to_file) if to_file or first == "-" else _archive(options)
+    is_stream = options.join or not (several or is_pattern or os.path.isdir(first))
+    to_file = is_stream and options.output.lower().endswith(FILE_SUFFIXES) and not os.path.isdir(options.output)
+    if options.report:
+        _check_report(options)
+    outcome = _one_stream(options, to_file) if to_file or options.join or first == "-" else _archive(options)
     if options.report:
         report.save(outcome, options.report)
     return bool(outcome.failed)
+
+
+def _check_report(options: Namespace) -> None:
+    if os.path.realpath(options.report) == os.path.realpath(options.output):
+        raise InputError(f"{options.report}: the report would overwrite the output")
+    if os.path.isfile(options.report) and not report.is_report(options.report):
+        found = find([source for source in options.inputs if source != "-"], "")
+        check_distinct([options.report], [*options.inputs, options.settings, *(file.path for file in found)])
 
 
 def _tell(result: FileResult) -> None:
@@ -35,24 +48,27 @@ def _tell(result: FileResult) -> None:
         warn(result.error, "error")
 
 
-def _one_file(options: Namespace, to_file: bool) -> Report:
+def _one_stream(options: Namespace, to_file: bool) -> Report:
     if options.scheduler:
-        raise InputError("--scheduler needs files as the input and a folder as the output")
-    path, chosen, start = options.inputs[0], inputs.settings(options), time.perf_counter()
-    with progress_bar(os.path.getsize(path) if os.path.isfile(path) else None, "B") as bar:
-
-        def show(read: int) -> None:
-            bar.update(read - bar.n)
-
-        if to_file:
-            result = convert(path, options.output, chosen, options.threads, show)
-        else:
-            result = convert_stream(options.output, chosen, options.threads, show, warn)
+        raise InputError("--scheduler needs files as the input and a folder as the output, and no --join")
+    chosen, start = inputs.settings(options), time.perf_counter()
+    paths = in_order(options.inputs) if options.join and options.inputs != ["-"] else options.inputs
+    if not paths:
+        raise InputError("there is no input")
+    task = Task(tuple(paths), options.output, options.join, each_sweep=not to_file)
+    with progress_bar(sum(map(os.path.getsize, paths)) if all(map(os.path.isfile, paths)) else None, "B") as bar:
+        is_endless = paths == ["-"] and not to_file
+        result = convert(
+            task, chosen, options.threads, lambda read: bar.update(read - bar.n), warn if is_endless else None
+        )
+    notes = [] if result.error else chosen.unmatched([(paths[0], result.radar)])
+    for note in notes:
+        warn(note)
     _tell(result)
     if not result.error:
         sweeps = f"{result.sweeps} sweep{'s' * (result.sweeps != 1)}"
         print(f"{options.output}: {result.rays:,} rays in {sweeps}, on the {result.backend} back end")
-    return Report([result], round(time.perf_counter() - start, 3))
+    return Report([result], round(time.perf_counter() - start, 3), notes=notes)
 
 
 def _archive(options: Namespace) -> Report:
@@ -65,7 +81,7 @@ def _archive(options: Namespace) -> Report:
             bar.total = total
             bar.update()
 
-        resources = {name: getattr(options, name) for name in ("settings", "workers", "scheduler", "threads")}
+        resources = {name: getattr(options, name) for name in ("settings", "workers", "scheduler", "threads", "redo")}
         outcome = process_archive(options.inputs, options.output, progress=show, **resources, **inputs.flags(options))
     print(f"{outcome}. The report is {os.path.join(options.output, report.NAME)}")
     return outcome

@@ -3,14 +3,13 @@
 import os
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
-from ..archive.settings import dump
+from ..atomic import replacing
 from ..errors import InputError, naming
 from ..evaluation.tune import tune
-from ..filters import resolve
-from ..io.atomic import replacing
+from ..filters import SPP, resolve
 from ..plot import figure, tuning
+from ..settings import dump
 from . import inputs
 from .console import progress_bar
 
@@ -26,7 +25,7 @@ def run(options: Namespace) -> None:
         sweep, truth = inputs.with_truth(options, sweep)
         if truth is None:
             raise InputError("it has no truth; mark the weather with --rays and --region (`plot --ray` shows it)")
-        start: Any = resolve("paper", sweep, chosen.parameters)
+        assert isinstance(start := resolve("paper", sweep, chosen.parameters), SPP)
         with progress_bar(sweep.shape[0], " rays") as bar:
             tuned, curves = tune(sweep, truth, start, clutter_bins=options.clutter_bins, progress=bar.update)
     figure.save(tuning.curves(tuned, curves, os.path.basename(options.input)), picture)

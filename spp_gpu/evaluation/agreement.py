@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 LEAST_MASK_SHARE = 0.999
-TOLERANCES = {"VRADH": 0.01, "WRADH": 0.01, "RHOHV": 0.001, "PHIDP": 0.1}
+TOLERANCES = {"VRADH": 0.01, "WRADH": 0.01, "RHOHV": 0.001, "SQIH": 0.001, "PHIDP": 0.1}
 TOLERANCES |= dict.fromkeys(("DBZH", "DBTH", "ZDR", "SNRH", "CCORH", "LDR"), 0.01)
 
 

@@ -3,29 +3,47 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..result import LIGHT
 from ..sweep import CHANNELS, Sweep
 
 ABSENT = -np.inf  # the level of an echo where there is none
+Real = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Radar:
     pulses: int
-    prt: float  # s between two samples of a channel
+    prt: float  # s between two samples of a channel; the shorter, if there are two
     wavelength: float  # m
     gate_spacing: float  # m
     alternating: bool = False
     oversampling: int = 1  # gates that one pulse length covers; they share echoes and noise
     radar_constant: float = -15.0  # dBZ of the noise at 1 km
+    waveform: str = "uniform"  # or dual_prf, staggered or batch
+    stretch: float = 1.5  # the other PRT over `prt`
+    coding: str = ""  # random_phase or sz
+    long_pulses: int = 8  # of a batch
 
     @property
     def nyquist(self) -> float:
+        """m/s, of one channel at `prt`."""
         return self.wavelength / (4 * self.prt)
+
+    @property
+    def widest_nyquist(self) -> float:
+        """m/s, that the whole waveform tells apart."""
+        extended = 1 / abs(self.stretch - 1) if self.waveform in ("dual_prf", "staggered") else 1
+        return self.nyquist * extended * (1 + self.alternating)
+
+    def intervals(self, rays: int) -> Real:
+        """(ray, pulse) s from each pulse to the next."""
+        ray, pulse = np.indices((rays, self.pulses))
+        stretched = {"dual_prf": ray % 2, "staggered": pulse % 2, "batch": pulse < self.long_pulses}
+        return self.prt * np.where(stretched.get(self.waveform, 0 * ray), self.stretch, 1)
 
 
 RADARS = {
@@ -36,7 +54,7 @@ RADARS = {
 
 
 class Scene:
-    """Receiver noise, to which echoes are added. Arguments broadcast to (ray, gate).
+    """Receiver noise, to which echoes and faults are added. Arguments broadcast to (ray, gate).
 
     Attributes:
         truth: The rain's own moments (ray, gate), NaN where it is dry.
@@ -50,47 +68,70 @@ class Scene:
         self.iq = self._random(4 if radar.alternating else 2, rays, gates, radar.pulses)
         self.weather = np.zeros(self.iq.shape[1:], bool)
         self.truth = {name: np.full(self.shape, np.nan) for name in ("DBZH", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP")}
+        self.intervals = radar.intervals(rays)
+        self.times = np.cumsum(self.intervals, axis=1) - self.intervals
+        sent = np.zeros(rays * radar.pulses + 1)
+        if radar.coding:
+            sz = np.cumsum(np.pi / 8 * (np.arange(len(sent)) ** 2 % 16))
+            sent = sz if radar.coding == "sz" else self.rng.uniform(-np.pi, np.pi, len(sent))
+        # Radians, from the pulse before each ray on.
+        self.phase = sent[np.arange(rays)[:, None] * radar.pulses + np.arange(radar.pulses + 1)]
 
     @property
-    def to_dbz(self) -> NDArray[np.float64]:
+    def to_dbz(self) -> Real:
         return 20 * np.log10(self.range / 1000) + self.radar.radar_constant
 
     def sweep(self) -> Sweep:
-        radar = self.radar
+        radar, sent = self.radar, self.phase[:, 1:]
+        iq = self.iq * np.exp(1j * sent[:, None]).astype(np.complex64) if radar.coding else self.iq
         return Sweep(
-            **dict(zip(CHANNELS, self.iq, strict=False)),
-            prt=radar.prt,
+            **dict(zip(CHANNELS, iq, strict=False)),
+            prt=self.intervals,
             wavelength=radar.wavelength,
             range=self.range,
             azimuth=self.azimuth,
             elevation=0.5,
-            vv_delay=radar.prt / 2 * radar.alternating,
+            vv_delay=self.intervals[:, 0] / 2 * radar.alternating,
             radar_constant=radar.radar_constant,
+            tx_phase=np.degrees(sent) % 360 if radar.coding else None,
             attrs={"source": "simulated"},
         )
 
     def add_rain(
-        self,
-        snr: ArrayLike,
-        velocity: ArrayLike,
-        width: float,
-        zdr: ArrayLike = 1.0,
-        rhohv: ArrayLike = 0.985,
-        phidp: ArrayLike = 30.0,
-        ldr: ArrayLike = -26.0,
-    ) -> None:
+        self, snr: ArrayLike, velocity: ArrayLike, width: ArrayLike, zdr: ArrayLike = 1.0, rhohv: ArrayLike = 0.985,
+        phidp: ArrayLike = 30.0, ldr: ArrayLike = -26.0,
+    ) -> None:  # fmt: skip
         """Weather. `velocity` and `width` are in m/s, `phidp` in degrees, the other levels in dB."""
-        self.iq += self._echo(snr, velocity, width, zdr, rhohv, phidp, ldr)
-        snr, velocity = self._field(snr), self._field(velocity)
-        span, pulses, wet = 2 * self.radar.nyquist, self.radar.pulses, snr > ABSENT
-        folded = (velocity + span / 2) % span - span / 2
+        self.add_echo(snr, velocity, width, zdr, rhohv, phidp, ldr)
+        snr, velocity, width = self._field(snr), self._field(velocity), self._field(width)
+        limit, pulses, wet = self.radar.widest_nyquist, self.radar.pulses, snr > ABSENT
+        folded = (velocity + limit) % (2 * limit) - limit
         for name, value in zip(self.truth, (snr + self.to_dbz, folded, width, zdr, rhohv, phidp), strict=True):
             self.truth[name][wet] = self._field(value)[wet]
+        span = self._field(self.radar.wavelength / (2 * self.intervals.min(axis=1, keepdims=True)))[wet][:, None]
         bin_velocity = span * (pulses // 2 - np.arange(pulses)) / pulses
         offset = (bin_velocity - velocity[wet][:, None] + span / 2) % span - span / 2
-        seen = max(width, span / pulses / 2)  # no echo is narrower than a bin
+        seen = np.maximum(width[wet][:, None], span / pulses / 2)  # no echo is narrower than a bin
         peak = snr[wet][:, None] * np.log(10) / 10 + np.log(span / (np.sqrt(2 * np.pi) * seen))
         self.weather[wet] |= 0.5 * (offset / seen) ** 2 < peak
+
+    def add_echo(self, snr: ArrayLike, velocity: ArrayLike, width: ArrayLike, *signature: ArrayLike) -> None:
+        """Any echo that is not weather, with its ZDR, ρhv, PHIDP and LDR. A batch's short pulses see it folded."""
+        echo = self._echo(snr, velocity, width, *signature)
+        if self.radar.waveform == "batch":
+            short, reach = (
+                slice(self.radar.long_pulses, None),
+                round(LIGHT * self.radar.prt / 2 / self.radar.gate_spacing),
+            )
+            for first in range(reach, self.shape[1], reach):
+                far = echo[..., first : first + reach, short]
+                echo[..., : far.shape[2], short] += far
+                far[:] = 0
+        self.iq += echo
+
+    def add_second_trip(self, snr: ArrayLike, velocity: ArrayLike, width: float) -> None:
+        """Rain from past the unambiguous range, which bears the phase of the pulse before."""
+        self.iq += self._echo(snr, velocity, width, 1.0, 0.98, 90.0, -26.0) * np.exp(-1j * np.diff(self.phase))[:, None]
 
     def add_ground(self, cnr: ArrayLike, width: float = 0.2, steady: float = 0.0, phase_noise: float = 0.0) -> None:
         """Ground clutter. `steady` is the share of its power that does not move at all, and
@@ -109,11 +150,11 @@ class Scene:
             velocity = nyquist * self.rng.uniform(0.25, 0.95, (rays, 1)) * self.rng.choice([-1, 1], (rays, 1))
         self.iq += self._echo(snr, velocity, 0.5 * nyquist / self.radar.pulses, 0.0, 0.4, -50.0, -2.0)
 
-    def add_points(self, snr: float, share: float) -> NDArray[np.bool_]:
-        """Aircraft and birds in a `share` of the gates, which it returns."""
+    def add_points(self, snr: float, share: float, width: float = 0.1) -> NDArray[np.bool_]:
+        """Aircraft and birds, or with a large `width` the blades of turbines, in a `share` of the gates, which it returns."""
         where = self._per_target(self.rng.random(self.shape)) < share
         velocity = self._per_target(self.rng.uniform(-1, 1, self.shape)) * self.radar.nyquist
-        self.iq += self._echo(np.where(where, snr, ABSENT), velocity, 0.1, *self._random_signature())
+        self.iq += self._echo(np.where(where, snr, ABSENT), velocity, width, *self._random_signature())
         return where
 
     def add_bursts(self, inr: float, share: float) -> None:
@@ -127,41 +168,73 @@ class Scene:
         """A steady emitter of polarised noise; `inr` is a scalar or (ray, 1)."""
         self._add_emitter(10 ** (self._field(inr)[..., None] / 20))
 
-    def _add_emitter(self, amplitude: NDArray[np.floating[Any]]) -> None:
+    # Faults act on all that is there, so they come last.
+
+    def add_jitter(self, degrees: float, amplitude: float = 0.0) -> None:
+        """A magnetron's rms errors from pulse to pulse. Alternate H and V pulses each have their own."""
+        errors = self.rng.standard_normal((2, 1 + self.radar.alternating, self.shape[0], 1, self.radar.pulses))
+        gains = np.exp(amplitude * errors[0] + 1j * np.radians(degrees) * errors[1])
+        self.iq *= gains[np.arange(len(self.iq)) % len(gains)]
+
+    def add_hum(self, degrees: float, frequency: float = 100.0) -> None:
+        """The mains in the transmitter's phase."""
+        start = self.rng.uniform(0, 2 * np.pi, (self.shape[0], 1))
+        self.iq *= np.exp(1j * np.radians(degrees) * np.sin(2 * np.pi * frequency * self.times + start))[:, None]
+
+    def add_offset(self, level: float) -> None:
+        """A DC offset of each receiver."""
+        offsets = 10 ** (level / 20) * np.exp(2j * np.pi * self.rng.random(2))
+        self.iq += offsets[[0, 1, 1, 0][: len(self.iq)], None, None, None]
+
+    def add_gain(self, decibels: ArrayLike) -> None:
+        """A receiver whose gain changes along range, as it does while it recovers from the pulse."""
+        self.iq *= 10 ** (self._field(decibels)[..., None] / 20)
+
+    def _add_emitter(self, amplitude: Real) -> None:
         now, later = amplitude * self._random(2, *self.shape, self.radar.pulses)
         in_v = 0.8 * np.exp(-2j)
         self.iq += np.stack([now, in_v * later, in_v * now, later] if self.radar.alternating else [now, in_v * now])
 
-    def _echo(self, snr: ArrayLike, velocity: ArrayLike, width: float, *signature: ArrayLike) -> NDArray[np.complex64]:
+    def _echo(
+        self, snr: ArrayLike, velocity: ArrayLike, width: ArrayLike, *signature: ArrayLike
+    ) -> NDArray[np.complex64]:
         """A Gaussian spectrum as a sum of random tones, too close together for the dwell to tell apart."""
         radar, echo = self.radar, np.zeros_like(self.iq)
-        spacing = min(radar.nyquist / radar.pulses, width / 2)
-        reach = int(np.ceil(7 * width / spacing)) if width else 0
-        speeds = spacing * np.arange(-reach, reach + 1)
-        shares = np.exp(-0.5 * (speeds / width) ** 2) if width else np.ones(1)
-        lag = np.array([0, 0.5, 0, 0.5] if radar.alternating else [0, 0])
-        turn = -np.pi / radar.nyquist * (np.arange(radar.pulses) + lag[:, None, None])  # radians per m/s
-        tones = (np.sqrt(shares / shares.sum())[:, None] * np.exp(1j * speeds[:, None] * turn)).astype(np.complex64)
-        fields = [self._field(value) for value in (snr, velocity, *signature)]
+        narrowest, widest = float(np.min(width)), float(np.max(width))
+        spacing = min(radar.wavelength / (4 * self.intervals.sum(axis=1).max()), narrowest / 2)
+        reach = int(np.ceil(7 * widest / spacing - 1e-9)) if widest else 0
+        speeds, lag = (
+            spacing * np.arange(-reach, reach + 1),
+            np.array([0, 0.5, 0, 0.5] if radar.alternating else [0, 0]),
+        )
+        # Radians per m/s, for the two kinds of ray that there may be.
+        turns = [
+            -4 * np.pi / radar.wavelength * (self.times[ray] + lag[:, None, None] * self.intervals[ray])
+            for ray in (0, 1 % len(self.times))
+        ]
+        tones = [np.exp(1j * speeds[:, None] * turn).astype(np.complex64) for turn in turns]
+        fields = [self._field(value) for value in (snr, velocity, width, *signature)]
         for ray in np.flatnonzero((fields[0] > ABSENT).any(axis=1)):
             lit = fields[0][ray] > ABSENT
-            level, speed, zdr, rhohv, phidp, ldr = (field[ray, lit, None] for field in fields)
+            level, speed, spread, zdr, rhohv, phidp, ldr = (field[ray, lit, None] for field in fields)
+            shares = np.exp(-0.5 * (speeds / (spread if np.ndim(width) else widest or 1)) ** 2)
             draws = self._random(len(echo), self.shape[1], len(speeds))[:, lit]
+            draws *= np.sqrt(shares / shares.sum(axis=-1, keepdims=True)).astype(np.float32)
             draws[1] = (rhohv * draws[0] + np.sqrt(1 - rhohv**2) * draws[1]) * 10 ** (-zdr / 20)
             draws[1] *= np.exp(1j * np.radians(phidp))
             draws[2:] = draws[2:3] * 10 ** (ldr / 20)  # reciprocity makes vh and hv one signal
-            echo[:, ray, lit] = 10 ** (level / 20) * (draws @ tones) * np.exp(1j * speed * turn)
+            echo[:, ray, lit] = 10 ** (level / 20) * (draws @ tones[ray % 2]) * np.exp(1j * speed * turns[ray % 2])
         return echo
 
-    def _random_signature(self) -> list[NDArray[np.float64]]:
+    def _random_signature(self) -> list[Real]:
         """ZDR, ρhv, PHIDP and LDR of hard targets, which change from one to the next."""
         limits = ((-7, 7), (0.6, 0.995), (-180, 180), (-7, 0))
         return [self._per_target(self.rng.uniform(low, high, self.shape)) for low, high in limits]
 
-    def _per_target(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _per_target(self, values: Real) -> Real:
         return values[:, np.arange(self.shape[1]) // self.radar.oversampling]
 
-    def _field(self, value: ArrayLike) -> NDArray[np.float64]:
+    def _field(self, value: ArrayLike) -> Real:
         return np.broadcast_to(np.asarray(value, float), self.shape)
 
     def _random(self, *shape: int) -> NDArray[np.complex64]:
@@ -169,5 +242,5 @@ class Scene:
         *outer, gates, samples = shape
         span = self.radar.oversampling
         white = self.rng.standard_normal((*outer, gates + span - 1, 2 * samples), np.float32).view(np.complex64)
-        total: Any = sum(white[..., first : first + gates, :] for first in range(span))
+        total = np.sum([white[..., first : first + gates, :] for first in range(span)], axis=0) if span > 1 else white
         return total * np.float32((2 * span) ** -0.5)

@@ -36,13 +36,13 @@ def scene(band: str, rays: int | None = None) -> Sweep:
 def in_order(sweep: Sweep, order: str) -> Sweep:
     if order == "pulses":
         return sweep
-    return sweep.replace(**{name: x.swapaxes(1, 2).copy().swapaxes(1, 2) for name, x in sweep._channels.items()})
+    return sweep.replace(**{name: x.swapaxes(1, 2).copy().swapaxes(1, 2) for name, x in sweep.channels.items()})
 
 
 def on_cpu(sweep: Sweep, threads: int = 1) -> Contenders:
     """All on one thread, but for the entries that name `threads`."""
     spp: Any = resolve("paper", sweep)
-    channels = list(sweep._channels.values())
+    channels = list(sweep.channels.values())
     timed: Contenders = {BASELINE: ScipyFilter(sweep, spp)}
     if importlib.util.find_spec("cv2"):
         timed["scipy.fft + OpenCV (mask only)"] = OpenCvFilter(sweep, spp)
@@ -60,7 +60,7 @@ def on_gpu(sweep: Sweep) -> Contenders:
         return {}
     import cupy
 
-    resident = sweep.replace(**{name: cupy.asarray(channel) for name, channel in sweep._channels.items()})
+    resident = sweep.replace(**{name: cupy.asarray(channel) for name, channel in sweep.channels.items()})
     spp: Any = resolve("paper", sweep)
     stock = CupyFilter(resident, spp)
     timed: Contenders = {"cupyx.scipy (mask only)": lambda: (stock(), cupy.cuda.get_current_stream().synchronize())}
@@ -96,5 +96,5 @@ def stage_shares(sweep: Sweep, name: str) -> dict[str, float]:
     from ..backends.cpu import clock, run
 
     ticks = np.zeros(len(clock.STAGES) + 1, np.int64)
-    run.run(Job(sweep, resolve(name, sweep), threads=1), ticks)
+    run.start(Job(sweep, resolve(name, sweep), threads=1), ticks)
     return {stage: count / ticks[:-1].sum() for stage, count in zip(clock.STAGES, ticks[:-1], strict=True) if count}

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cpu_reference import closing, noise, objects, spectra, threshold
-from cpu_reference.arrays import power
+from cpu_reference.arrays import Real, power
 
 from ..backends.cpu.run import refine
 from ..backends.job import Job
@@ -19,23 +18,25 @@ from ..errors import InputError
 from ..explanation import ray_spectra
 from ..filters import SPP, resolve
 from ..sweep import Sweep
+from ..waveforms import one_spectrum
 from .scores import Mask, as_mask, detection_rates
 
 RADII = range(1, 8)
 STRICTER = (1 / 2, 1 / 4, 1 / 8)  # shares of the clutter that passes where the histograms cross
 COVERAGE = 0.9
 CLUTTER_SNR = 10.0  # a cell without weather that is this far above the noise is clutter
+ECHO_SNR, LEAST_ECHO = 4.0, 0.05  # 2 % of the cells of noise pass the first
 TRUTH_MARGIN = 2  # cells around the weather that count as neither, as the window spreads weather into them
 LINE_DEPTH, LINE_SHARE = 0.01, 0.95  # clutter's width is read 20 dB below its peak, at this quantile of the gates
 
 
 def tune(
     sweep: Sweep,
-    truth: Any,
+    truth: ArrayLike | xr.Dataset,
     start: str | SPP = "paper",
     *,
     clutter_bins: int | None = None,
-    progress: Callable[[int], Any] | None = None,
+    progress: Callable[[int], object] | None = None,
 ) -> tuple[SPP, xr.Dataset]:
     """The paper's filter with its threshold, radius, object count and width set for this sweep.
 
@@ -54,13 +55,15 @@ def tune(
         raise InputError(f"only the paper's filter can be tuned, not {spp.name!r}")
     if not weather.any():
         raise InputError("the truth holds no weather to tune on")
-    levels, clutter = np.empty(sweep.shape, np.float32), np.empty(sweep.shape, bool)
+    levels, (clutter, lit) = np.empty(sweep.shape, np.float32), np.empty((2, *sweep.shape), bool)
     widths: list[float] = []
     for ray in range(sweep.shape[0]):
-        levels[ray], clutter[ray], own_widths = _survey(Job(sweep[ray], spp), spp, weather[ray])
+        levels[ray], clutter[ray], lit[ray], own_widths = _survey(one_spectrum(Job(sweep, spp), ray), spp, weather[ray])
         widths.extend(own_widths)
         progress(1)
     passband = threshold.outside_notch(sweep.shape[2], spp.notch)
+    if not (lit & passband).sum() > LEAST_ECHO * (weather & passband).sum():
+        raise InputError("what is marked as weather holds only noise; `plot --ray` shows where the echoes lie")
     if not (clutter & passband).any():
         raise InputError("the truth leaves no cell of clutter or noise, so there is nothing to tune")
     limits, curves = _thresholds(spp, levels[weather & passband], levels[clutter & passband])
@@ -91,8 +94,8 @@ def tune(
     return tuned, curves.assign_attrs(clutter_bins=widest)
 
 
-def _survey(job: Job, spp: SPP, weather: Mask) -> tuple[Any, Mask, NDArray[np.intp]]:
-    """One ray's sρhv or sLDR, its cells of clutter or noise, and the width of each gate's strongest clutter line."""
+def _survey(job: Job, spp: SPP, weather: Mask) -> tuple[Real, Mask, Mask, NDArray[np.intp]]:
+    """One ray's sρhv or sLDR, its cells of clutter or noise, those of weather over the noise, and its clutter's widths."""
     picture, weights = ray_spectra(job, job.channels, 0), spectra.window(spp.window, job.sweep.shape[2])
     if spp.needs_cross_polar:
         levels = threshold.spectral_ldr(picture, spp.sigma)
@@ -100,16 +103,17 @@ def _survey(job: Job, spp: SPP, weather: Mask) -> tuple[Any, Mask, NDArray[np.in
         levels = threshold.spectral_rhohv(picture, spp.sigma, job.delay)
     other = ~closing.dilate(weather, TRUTH_MARGIN)
     strength = power(picture[0]) * other
-    clutter = strength > CLUTTER_SNR * noise.estimate(picture, weights).h / len(weights)
+    floor = noise.estimate(picture, weights).h / len(weights)
+    clutter, lit = strength > CLUTTER_SNR * floor, weather & (power(picture[0]) > ECHO_SNR * floor)
     # Turned so that the peak is in the middle, the line is the run of cells around it.
     middle = len(weights) // 2
     turn = (strength.argmax(axis=1)[:, None] + np.arange(len(weights)) - middle) % len(weights)
     line = np.take_along_axis(clutter & (strength > LINE_DEPTH * strength.max(axis=1, keepdims=True)), turn, axis=1)
     widths = line[:, middle:].cumprod(axis=1).sum(axis=1) + line[:, :middle][:, ::-1].cumprod(axis=1).sum(axis=1)
-    return levels, other, widths[line[:, middle]]
+    return levels, other, lit, widths[line[:, middle]]
 
 
-def _thresholds(spp: SPP, weather: Any, clutter: Any) -> tuple[list[float], xr.Dataset]:
+def _thresholds(spp: SPP, weather: Real, clutter: Real) -> tuple[list[float], xr.Dataset]:
     """Where the two histograms cross, and stricter levels, as closing multiplies whatever passes."""
     edges = np.linspace(-40, 20, 121) if spp.needs_cross_polar else np.linspace(0, 1, 101)
     rain, other = (

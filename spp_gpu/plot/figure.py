@@ -10,11 +10,12 @@ from typing import Any
 import cmweather  # noqa: F401  (it registers the colour maps)
 from matplotlib.figure import Figure
 
+from ..atomic import replacing
 from ..checks import check_name
-from ..io.atomic import replacing
 
 FORMATS = ("png", "pdf", "svg", "jpg")
 REFLECTIVITY = "ChaseSpectral"
+FLAG_COLOURS = ("#8c6d31", "#d62728", "#111111", "#17becf", "#e377c2", "#1f77b4", "#2ca02c", "#ff7f0e")
 
 
 def grid(

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from xradar.georeference import antenna_to_cartesian
@@ -14,7 +16,7 @@ from xradar.georeference import antenna_to_cartesian
 from ..checks import check_name
 from ..result import REMOVED_FLAGS
 from ..sweep import RHI_MODES
-from .figure import REFLECTIVITY, grid
+from .figure import FLAG_COLOURS, REFLECTIVITY, grid
 
 # field: colour map, and its limits unless the data set them
 _STYLES: dict[str, tuple[str, tuple[float, float] | None]] = {
@@ -22,16 +24,16 @@ _STYLES: dict[str, tuple[str, tuple[float, float] | None]] = {
     "WRADH": ("LangRainbow12", None),
     "ZDR": ("HomeyerRainbow", (-2, 6)),
     "RHOHV": ("plasmidis", (0.7, 1.02)),
+    "SQIH": ("plasmidis", (0, 1)),
     "PHIDP": ("twilight", (-180, 180)),
     "LDR": ("HomeyerRainbow", (-35, 0)),
 }
-_FLAG_COLOURS = ("#8c6d31", "#d62728", "#111111", "#17becf", "#e377c2", "#1f77b4")
 
 
 def before_and_after(result: xr.Dataset, title: str, field: str = "DBZH", plain: xr.Dataset | None = None) -> Figure:
     """`plain` is the unfiltered result; without it, only reflectivity has a before."""
     check_name("field", field, [str(name) for name, values in result.data_vars.items() if values.ndim == 2])
-    before = result["DBTH"] if field == "DBZH" else None if plain is None else plain.get(field)
+    before = result.get("DBTH") if field == "DBZH" else None if plain is None else plain.get(field)
     after = {f"After the filter {result.attrs.get('spp_filter', '')}": result[field]}
     fields = after if before is None else {"Before": before, **after}
     return side_by_side(fields, result, title, result.get("REMOVED"))
@@ -58,7 +60,7 @@ def side_by_side(
         flags = np.nan_to_num(removed.values).astype(int)
         lowest = np.log2(np.where(flags > 0, flags & -flags, np.nan))
         norm = BoundaryNorm(np.arange(len(REMOVED_FLAGS) + 1) - 0.5, len(REMOVED_FLAGS))
-        mesh = _draw(axes[-1], lowest, sweep, "Removed", cmap=ListedColormap(_FLAG_COLOURS), norm=norm)
+        mesh = _draw(axes[-1], lowest, sweep, "Removed", cmap=ListedColormap(FLAG_COLOURS), norm=norm)
         bar = figure.colorbar(mesh, ax=axes[-1], shrink=0.8)
         bar.set_ticks(list(range(len(REMOVED_FLAGS))), labels=[name.replace("_", "\n") for name in REMOVED_FLAGS])
     return figure
@@ -67,7 +69,7 @@ def side_by_side(
 def _scale(name: str, fields: list[xr.DataArray], sweep: xr.Dataset) -> tuple[str, Normalize]:
     colours, limits = _STYLES.get(name, (REFLECTIVITY, None))
     values = np.concatenate([field.values[np.isfinite(field.values)] for field in fields])
-    if name == "VRADH":
+    if name == "VRADH" and "nyquist_velocity" in sweep:
         limits = (-(nyquist := float(sweep["nyquist_velocity"].max())), nyquist)
     elif limits is None and len(values):
         low, high = np.percentile(values, [0.5, 99.9])
@@ -75,7 +77,7 @@ def _scale(name: str, fields: list[xr.DataArray], sweep: xr.Dataset) -> tuple[st
     return colours, Normalize(*(limits or (0, 1)))
 
 
-def _draw(panel: Any, values: Any, sweep: xr.Dataset, title: str, **style: Any) -> Any:
+def _draw(panel: Axes, values: np.ndarray, sweep: xr.Dataset, title: str, **style: Any) -> QuadMesh:
     mode, metres = str(sweep["sweep_mode"].values), sweep["range"].values.astype(float)
     edges = np.interp(np.arange(len(metres) + 1) - 0.5, np.arange(len(metres)), metres)
     edges[-1] += len(metres) == 1

@@ -28,7 +28,7 @@ def done(report):
 
 
 def test_the_tree_is_mirrored_and_bad_files_stop_nothing(archive, out):
-    (archive / "day0" / "notes.txt").write_text("no radar data")
+    (archive / "day0" / "notes.txt").write_bytes(bytes(range(256)))
     (archive / "day1" / "cut.iwrf_ts").write_bytes((archive / "day1" / "scan1.iwrf_ts").read_bytes()[:-100])
     report = run(archive, out)
     assert outputs(out) == sorted(["day1/cut.nc", *(f"day{n % 2}/scan{n}.nc" for n in range(6))])

@@ -31,7 +31,7 @@ for pulses, gates, alternating in ((43, 37, False), (70, 19, True)):
     for method in (*COMPILED_FILTERS, spp.SPP(coverage=0.7, radius=0, sigma=1)):
         expected = spp.process(sweep, method, "reference", mask=True)
         assert_alike(spp.process(sweep, method, "cuda", mask=True), expected)
-    resident = sweep.replace(**{name: cupy.asarray(samples) for name, samples in sweep._channels.items()})
+    resident = sweep.replace(**{name: cupy.asarray(samples) for name, samples in sweep.channels.items()})
     np.testing.assert_array_equal(spp.weather_mask(resident, method, "cuda").get(), expected["weather_mask"])
 
 kernels = {name for file in source.files() for name in source.signatures(source.text(file))}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.samples import Encoding, Packed
-from tests.sweeps import COMPILED_FILTERS, assert_alike, assert_same_fields, echoes, sweep_of
+from spp_gpu.samples import Encoding
+from tests.sweeps import COMPILED_FILTERS, assert_alike, assert_same_fields, echoes, packed_sweep
 
 SWEEP = echoes(0, 3, 35, 21)
 every_filter = pytest.mark.parametrize("name", COMPILED_FILTERS)
@@ -74,10 +74,6 @@ def test_a_ray_does_not_depend_on_its_neighbours_or_the_threads(backend, name):
 @pytest.mark.parametrize("conjugate", [False, True])
 @pytest.mark.parametrize("encoding", list(Encoding), ids=lambda encoding: encoding.name)
 def test_packed_samples_are_filtered_as_their_values(backend, encoding, conjugate):
-    rng = np.random.default_rng(0)
-    codes = rng.integers(-(2**15), 2**15, (2, 2, 21, 35, 2), np.int16)
-    scale, offset = rng.uniform(1e-4, 2e-4, (2, 2, 21)).astype(np.float32)
-    offset *= 1e4 * (encoding != Encoding.HIGH_SNR)
-    packed = sweep_of([Packed(channel, scale, offset, encoding, conjugate) for channel in codes], noise_h=0, noise_v=0)
+    packed = packed_sweep(encoding, conjugate)
     plain = packed.replace(hh=packed.hh, vv=packed.vv)
     assert_alike(spp.process(packed, "none", backend, mask=True), spp.process(plain, "none", "reference", mask=True))

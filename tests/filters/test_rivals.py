@@ -20,7 +20,7 @@ def test_gmap_passes_the_vaisala_guides_case(width, pulses):
     scene.add_rain(20, 0, width)
     scene.add_ground(60, 0.3)
     result = spp.process(scene.sweep().replace(noise_h=1, noise_v=1), "gmap")
-    rejection = mean_decibels(result["DBTH"] - scene.to_dbz) - mean_decibels(result["DBZH"] - scene.to_dbz)
+    rejection = 60 - mean_decibels(result["DBZH"] - scene.to_dbz)
     assert rejection == pytest.approx(40.2, abs=1)
     assert abs(result["VRADH"].mean()) < 0.2
 

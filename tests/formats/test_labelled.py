@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import spp_gpu as spp
-from spp_gpu.io import npz
+from spp_gpu.writers import npz
 from tests.formats.builders import DWELL, parts, pulses, radarkit, save
 from tests.formats.containers import CONTAINERS, arrays_of
 from tests.sweeps import echoes
@@ -58,7 +58,7 @@ def test_long_dwells_can_be_divided(tmp_path):
     CONTAINERS["npz"](path := tmp_path / "scan", ARRAYS)
     (sweep,) = spp.read(path, pulses=8)
     np.testing.assert_array_equal(sweep.hh[3], SWEEP.hh[1, :, 8:])
-    assert sweep.azimuth.tolist() == [0, 0, 1, 1, 2, 2]
+    assert sweep.azimuth.tolist() == [359.75, 0.25, 0.75, 1.25, 1.75, 2.25]
 
 
 def test_a_file_that_frxx_made(tmp_path):
@@ -92,10 +92,10 @@ class Trap:
         ({"prt": np.array(Trap())}, "pickled"),
         ({"vv": SWEEP.vv[:2]}, "differ in shape"),
         ({"hh": SWEEP.hh.real}, "complex"),
-        ({"prt": [1e-3, 2e-3, 1e-3]}, "staggered or batch"),
+        ({"prt": [1e-3, 2e-3]}, "prt needs"),
         ({"azimuth": [1, 2]}, "azimuth needs 3 values"),
         ({"vv": None}, "single polarisation"),
-        ({"spp_sweep_version": 2}, "upgrade"),
+        ({"spp_sweep_version": 99}, "upgrade"),
     ],
 )
 def test_wrong_arrays_are_refused(tmp_path, changes, cause):

@@ -56,18 +56,11 @@ def test_cohered_random_phase_is_an_ordinary_series(read):
     assert read(iwrf(SENT, phase=2, cohered=1))[0].shape[0] == 8
 
 
-STAGGERED, BATCH = SENT.but(prt=[1e-3, 1.5e-3]), SENT.but(prt=[3e-3] * 4 + [1e-3] * 12)
+IRREGULAR = SENT.but(prt=[1e-3, 1.5e-3, 2.1e-3])
 REFUSED = {
-    "staggered PRT": [
-        iwrf(SENT, prf=2),
-        iwrf(STAGGERED),
-        vaisala(STAGGERED),
-        vaisala(SENT, iMajorMode=12),
-        cinrad(STAGGERED),
-    ],
-    "batch PRT": [iwrf(SENT, prf=6), iwrf(BATCH), cinrad(BATCH), iwrf(SENT.but(prt=np.repeat([1e-3, 1.5e-3], DWELL)))],
-    "SZ phase coding": [iwrf(SENT, phase=3), vaisala(SENT, iPhaseModSeq=2)],
-    "random phase coding": [iwrf(SENT, phase=2), vaisala(SENT, iPhaseModSeq=1), cinrad(SENT, coding=1)],
+    "more than two intervals": [iwrf(IRREGULAR), vaisala(IRREGULAR)],
+    "staggered PRT with alternating": [iwrf(SENT.but(prt=[1e-3, 1.5e-3]), mode=3, flag=[1, 0])],
+    "frequency hopping": [radarkit(SENT, waveform=4)],
     "single polarisation": [
         iwrf(SENT, mode=1),
         iwrf(SENT, mode=7),
@@ -88,6 +81,6 @@ def test_waveforms_that_cannot_be_processed_are_refused_by_name(read, cause):
 
 
 def test_refusal_is_sweep_by_sweep(read):
-    with pytest.warns(spp.DataWarning, match="staggered PRT"):
-        sweeps = read([*iwrf(SENT, sweep=0), *iwrf(STAGGERED, sweep=1), *iwrf(SENT, sweep=2)])
+    with pytest.warns(spp.DataWarning, match="more than two intervals"):
+        sweeps = read([*iwrf(SENT, sweep=0), *iwrf(IRREGULAR, sweep=1), *iwrf(SENT, sweep=2)])
     assert [sweep.shape[0] for sweep in sweeps] == [8, 8]

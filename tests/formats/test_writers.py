@@ -65,7 +65,8 @@ def test_the_tree_in_memory_is_xradars(volume):
 
 def test_gates_of_unequal_spacing_keep_their_ranges(tmp_path):
     results = [result_of(0, 20), result_of(1, 20, range=1000 + 250.0 * np.arange(20))]
-    spp.write(results, tmp_path / "volume.nc")
+    with pytest.warns(spp.DataWarning, match="differ in gate spacing.*cfradial2"):
+        spp.write(results, tmp_path / "volume.nc")
     with OPENERS["cfradial1"](tmp_path / "volume.nc", first_dim="time") as tree:
         for number, result in enumerate(results):
             np.testing.assert_array_equal(

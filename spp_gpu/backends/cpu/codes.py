@@ -1,69 +1,102 @@
-"""The 16-bit samples of files, decoded as they are fetched. See `samples.Packed`."""
+"""The samples of files, decoded as they are fetched. See `samples.Packed`."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...samples import Encoding, Packed
+from ...samples import Encoding
 from ..tables import Floats
 from .jit import inline, stage
 from .layout import CACHE_LINE, put_sample
-from .maths import INFINITY, exp, phasor
-from .simd import LANES, Vec, first_lanes, item, peek, peek_codes, power_of_two, prefetch, rounded, splat, where
+from .maths import INFINITY, MISSING, exp, phasor
+from .simd import (
+    LANES,
+    Vec,
+    absolute,
+    count,
+    exponent,
+    first_lanes,
+    item,
+    lane_sum,
+    larger,
+    peek,
+    peek_codes,
+    peek_floats16,
+    peek_integers,
+    peek_row,
+    prefetch,
+    splat,
+    where,
+)
 
-LINEAR, DBM_PHASE = int(Encoding.LINEAR), int(Encoding.DBM_PHASE)
-PAIR = 4  # bytes
-
-
-def scaling(channels: list[Packed]) -> tuple[Floats, NDArray[np.float64]]:
-    """(channel, ray, pulse, 3) scale, offset and sign of Q, and a power of two (ray,) that brings samples near 1."""
-    table = np.empty((len(channels), *channels[0].scale.shape, 3), np.float32)
-    for own, channel in zip(table, channels, strict=True):
-        own[..., 0], own[..., 1], own[..., 2] = channel.scale, channel.offset, -1 if channel.conjugate else 1
-    scale, offset = np.sort(table[0, ..., :2], axis=1)[:, table.shape[2] // 2].T  # medians, whatever is not a number
-    with np.errstate(all="ignore"):
-        middle = {LINEAR: 100 * scale, DBM_PHASE: 10 ** (offset / 20)}.get(channels[0].encoding, scale / 100)
-    return table, np.ldexp(1.0, -np.clip(np.frexp(middle)[1], -100, 100))
+INT16, DBM_PHASE, HIGH_SNR, LEGACY, FLOAT32, INT32 = map(int, Encoding)
+Pulses = NDArray[np.void]  # (pulse,) of `samples.PULSE`
+PROBED_BLOCKS = 4
 
 
 @inline
-def _high_snr(code: Vec) -> Vec:
-    unsigned = where(code < 0, code + 65536, code)
-    exponent = rounded((unsigned - 2047.5) * (1 / 4096))
-    low = unsigned - 4096 * exponent
-    return where(
-        exponent > 0,
-        where(low < 2048, low + 2048, low - 6144) * power_of_two(exponent - 25),
-        where(low < 2048, low, low - 4096) * 2.0**-24,
-    )
+def _row(data: int, pulses: Pulses, pulse: int, gate: int, spare: Floats) -> tuple[Vec, Vec]:
+    """Sixteen gates of one pulse, NaN past its end. `spare` is scratch of two vectors."""
+    own = pulses[np.uint64(pulse)]
+    encoding, present = own["encoding"], own["gates"] - gate
+    size = 4 if encoding < FLOAT32 else 8
+    address = data + own["start"] + gate * size
+    prefetch(address + size * 2 * LANES)
+    if present < LANES:  # a whole vector might reach past the buffer
+        for word in range(max(present, 0) * size // 4):
+            spare[word // LANES, word % LANES] = peek(address + 4 * word)
+        address = np.int64(spare.ctypes.data)
+    if encoding <= DBM_PHASE:
+        real, imag = peek_codes(address)
+    elif encoding == HIGH_SNR:
+        real, imag = peek_floats16(address, 11)
+    elif encoding == LEGACY:
+        real, imag = peek_floats16(address, 10)
+    else:
+        prefetch(address + size * 2 * LANES + CACHE_LINE)
+        real, imag = peek_row(address) if encoding == FLOAT32 else peek_integers(address)
+    real = real * own["scale"] + own["offset"]
+    if encoding == DBM_PHASE:
+        nepers = real * (math.log(10) / 20)
+        amplitude, (cos, sin) = where(nepers < 80, exp(nepers), INFINITY), phasor(imag * (math.pi / 32767))
+        real, imag = amplitude * cos, amplitude * sin
+    else:
+        imag = imag * own["scale"] + own["offset"]
+    if present < LANES:
+        real = where(first_lanes(present), real, MISSING)
+    return real, imag
+
+
+@stage
+def typical_exponent(data: int, pulses: Pulses, gates: int, spare: Floats) -> tuple[int, int]:
+    """The sum of the binary exponents of some of a ray's samples, and their number."""
+    blocks, total, found = -(-gates // LANES), splat(0), 0
+    for probes in (PROBED_BLOCKS, blocks * len(pulses)):  # the second round is for rays that are nearly blank
+        for probe in range(0 if found else probes):
+            block, pulse = divmod(probe * blocks * len(pulses) // probes, len(pulses))
+            real, imag = _row(data, pulses, pulse, block * LANES, spare)
+            size = larger(absolute(imag), absolute(real))
+            usable = (size > 0) & (size < INFINITY)
+            total, found = total + where(usable, exponent(size) + 1, 0), found + count(usable)
+    return int(lane_sum(total)), found
 
 
 @stage
 def fetch(
-    address: int, pulse_step: int, gates: int, encoding: int, table: Floats, factor: float, weights: Floats,
-    series: Floats, channel: int,
+    data: int, pulses: Pulses, sign: int, gate: int, gates: int, scale: float, weights: Floats, series: Floats,
+    channel: int, spare: Floats,
 ) -> Vec:  # fmt: skip
-    """As `decode.fetch`, for the first `gates` lanes. `table` is one ray's part of `scaling`."""
-    energy, inside, start = splat(0), first_lanes(gates), int(np.int64(series[channel].ctypes.data))
+    """As `decode.fetch`. `sign` is that of Q."""
+    energy = splat(0)
     for pulse in range(len(weights)):
-        row = address + pulse * pulse_step
-        prefetch(row + 2 * CACHE_LINE)
-        if gates < LANES:  # a whole vector might reach past the array, so the codes are moved to where they will go
-            for lane in range(gates):
-                series[channel, 2 * pulse, lane] = peek(row + lane * PAIR)
-            row = start + 2 * pulse * CACHE_LINE
-        (real, imag), scale, offset = peek_codes(row), item(table, (pulse, 0)), item(table, (pulse, 1))
-        if encoding == LINEAR:
-            real, imag = real * scale + offset, imag * scale + offset
-        elif encoding == DBM_PHASE:
-            nepers = (real * scale + offset) * (math.log(10) / 20)
-            size, (cos, sin) = where(nepers < 80, exp(nepers), INFINITY), phasor(imag * (math.pi / 32767))
-            real, imag = size * cos, size * sin
-        else:
-            real, imag = _high_snr(real) * scale, _high_snr(imag) * scale
-        weight = np.float32(factor) * item(weights, pulse)
-        real, imag = where(inside, real * weight, 0), where(inside, imag * (weight * item(table, (pulse, 2))), 0)
+        (real, imag), turn = _row(data, pulses, pulse, gate, spare), pulses[np.uint64(pulse)]["turn"]
+        if turn != 1:
+            real, imag = real * turn.real - imag * turn.imag, real * turn.imag + imag * turn.real
+        weight = np.float32(scale) * item(weights, pulse)
+        real, imag = real * weight, imag * (weight * np.float32(sign))
+        if gates - gate < LANES:
+            real, imag = where(first_lanes(gates - gate), real, 0), where(first_lanes(gates - gate), imag, 0)
         put_sample(series, channel, pulse, real, imag)
         energy += real * real + imag * imag
     return energy

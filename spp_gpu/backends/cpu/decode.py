@@ -1,12 +1,13 @@
 """From the caller's memory, in any order, to blocks of gates at a safe scale."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...samples import Packed
+from ...samples import PULSE, Packed, Samples
 from ..tables import Floats
 from . import codes
 from .jit import inline, stage
@@ -31,7 +32,6 @@ from .simd import (
 )
 
 SAMPLE = 8  # bytes
-COMPLEX = -1  # in place of an encoding
 PROBES = 32
 LARGEST_POWER = 1e30  # of a gate, at the ray's scale; more would overflow in later stages
 
@@ -39,23 +39,20 @@ LARGEST_POWER = 1e30  # of a gate, at the ray's scale; more would overflow in la
 class Sources(NamedTuple):
     """Addresses let one compiled kernel serve every memory layout. Keep the arrays alive meanwhile."""
 
-    places: NDArray[np.int64]  # (channel, 5): address, the bytes between rays, gates and pulses, and the encoding
-    scaling: Floats  # for 16-bit codes; see `codes.scaling`
-    factors: NDArray[np.float64]
+    places: NDArray[np.int64]  # (channel, 5): address, the bytes between rays, gates and pulses, and the sign of Q
+    pulses: codes.Pulses  # (channel, ray, pulse) of packed samples; else empty
 
 
-def reads_in_place(channel: Any) -> bool:
-    if isinstance(channel, Packed):
-        return channel.codes.strides[2:] == (codes.PAIR, 2)
-    return type(channel) is np.ndarray and channel.dtype == np.complex64
+def reads_in_place(channel: Samples) -> bool:
+    return isinstance(channel, Packed) or (type(channel) is np.ndarray and channel.dtype == np.complex64)
 
 
-def describe(channels: list[Any]) -> Sources:
-    if isinstance(channels[0], Packed):
-        places = [(each.codes.ctypes.data, *each.codes.swapaxes(1, 2).strides[:3], each.encoding) for each in channels]
-        return Sources(np.array(places, np.int64), *codes.scaling(channels))
-    places = [(each.ctypes.data, *each.strides, COMPLEX) for each in channels]
-    return Sources(np.array(places, np.int64), np.empty((0,) * 4, np.float32), np.empty(0))
+def describe(channels: Sequence[Samples]) -> Sources:
+    if packed := [each for each in channels if isinstance(each, Packed)]:
+        places = [(each.data.ctypes.data, 0, 0, 0, -1 if each.conjugate else 1) for each in packed]
+        return Sources(np.array(places, np.int64), np.array([each.pulses for each in packed], order="C"))
+    strided = [(each.ctypes.data, *each.strides, 1) for each in map(np.asarray, channels)]
+    return Sources(np.array(strided, np.int64), np.empty((0, 0, 0), PULSE))
 
 
 @inline
@@ -64,23 +61,29 @@ def _address(sources: Sources, channel: int, ray: int, gate: int) -> int:
 
 
 @stage
-def ray_scale(sources: Sources, ray: int, gates: int, pulses: int) -> float:
-    """A power of two that brings a ray's typical sample near 1, so that powers neither overflow nor vanish."""
-    if len(sources.factors):
-        return float(sources.factors[ray])
-    cells = gates * pulses
+def _typical_exponent(sources: Sources, channel: int, ray: int, gates: int, pulses: int) -> tuple[int, int]:
+    cells, exponents, found = gates * pulses, 0, 0
     for probes in (min(PROBES, cells), cells):  # the second round is for rays that are nearly blank
-        exponents, found = 0, 0
-        for probe in range(probes):
+        for probe in range(0 if found else probes):
             gate, pulse = divmod(probe * cells // probes, pulses)
-            for channel in range(2):
-                address = _address(sources, channel, ray, gate) + pulse * sources.places[channel, 3]
-                size = max(abs(peek(address)), abs(peek(address + 4)))
-                if 0 < size < math.inf:
-                    exponents, found = exponents + math.frexp(size)[1], found + 1
-        if found:
-            return math.ldexp(1.0, max(min(-exponents // found, 100), -100))
-    return 1.0
+            address = _address(sources, channel, ray, gate) + pulse * sources.places[channel, 3]
+            size = max(abs(peek(address)), abs(peek(address + 4)))
+            if 0 < size < math.inf:
+                exponents, found = exponents + math.frexp(size)[1], found + 1
+    return exponents, found
+
+
+@stage
+def ray_scale(sources: Sources, ray: int, gates: int, pulses: int, spare: Floats) -> float:
+    """A power of two that brings a ray's typical sample near 1, so that powers neither overflow nor vanish."""
+    exponents = found = 0
+    for channel in range(2):
+        if len(sources.pulses):
+            own = codes.typical_exponent(sources.places[channel, 0], sources.pulses[channel, ray], gates, spare[0])
+        else:
+            own = _typical_exponent(sources, channel, ray, gates, pulses)
+        exponents, found = exponents + own[0], found + own[1]
+    return math.ldexp(1.0, max(min(-exponents // max(found, 1), 100), -100))
 
 
 @stage
@@ -131,10 +134,9 @@ def fetch(
     """
     gate_step, pulse_step, whole = sources.places[channel, 2], sources.places[channel, 3], gates - gate >= LANES
     address = _address(sources, channel, ray, gate)
-    encoding = sources.places[channel, 4]
-    if encoding != COMPLEX:
-        table, lanes = sources.scaling[channel, ray], min(gates - gate, LANES)
-        return codes.fetch(address, pulse_step, lanes, encoding, table, scale, weights, series, channel)
+    if len(sources.pulses):
+        own, sign = sources.pulses[channel, ray], sources.places[channel, 4]
+        return codes.fetch(address, own, sign, gate, gates, scale, weights, series, channel, spare[0])
     if whole and pulse_step == SAMPLE and len(weights) > 1:
         return _along_pulses(address, gate_step, scale, weights, series, channel, spare)
     if whole and gate_step == SAMPLE:
@@ -145,15 +147,17 @@ def fetch(
             at = address + lane * gate_step + pulse * pulse_step
             row, column = 2 * pulse + lane // 8, 2 * (lane % 8)
             series[channel, row, column], series[channel, row, column + 1] = peek(at), peek(at + 4)
-    rows: Any = np.int64(series[channel].ctypes.data)
+    rows = int(np.int64(series[channel].ctypes.data))
     return _across_gates(rows, LANES * SAMPLE, scale, weights, series, channel)
 
 
 @inline
 def in_ray(sources: Sources, channel: int, ray: int, gate: int, pulses: int) -> int:
     """For prefetching: where a block would start if the ray's blocks lay one after the other."""
-    if sources.places[channel, 4] != COMPLEX:
-        return sources.places[channel, 0]  # codes were just read from a file, and are in the cache
+    if len(sources.pulses):  # the channels of a pulse lie together
+        first = sources.pulses[0, min(ray, sources.pulses.shape[1] - 1), 0]
+        size = 4 if first["encoding"] < codes.FLOAT32 else 8
+        return sources.places[0, 0] + first["start"] + (gate * len(sources.pulses) + channel * LANES) * pulses * size
     return _address(sources, channel, ray, 0) + gate * pulses * SAMPLE
 
 

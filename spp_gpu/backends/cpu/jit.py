@@ -1,41 +1,20 @@
 """How the kernels are compiled and cached."""
 
-from __future__ import annotations
-
 import hashlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
-
-import numba
 
 import cpu_reference
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-_njit: Any = numba.njit  # its annotations lack most options
+from ...jit import Function, cached, inline, stage
 
-# Kernels never allocate, so they need no reference counts, which would cost more than some stages.
-_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
-def stage(function: Function) -> Function:
-    """Compile a function that only other kernels call."""
-    return cast(Function, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-def inline(function: Function) -> Function:
-    """Compile a small function into its callers."""
-    return cast(Function, _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+__all__ = ["entry", "inline", "stage"]
 
 
 def entry(function: Function) -> Function:
-    """Compile a kernel that Python calls, and keep it on disk where that is possible."""
+    """Compile a kernel that Python calls."""
     # Numba only notices changes to the kernel's own file, so the name carries a digest of the rest.
     function.__qualname__ += "_" + _SOURCE_DIGEST
-    try:
-        return cast(Function, _njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder can be written
-        return cast(Function, _njit(**_OPTIONS)(function))
+    return cached(function)
 
 
 def _digest() -> str:

@@ -12,7 +12,7 @@ from .simd import Vec, item, larger, load, smaller, splat, sqrt, store, where
 # Rows of a block's `sums` (row, lane). The first five are the planes of `cells`.
 LAG_REAL, LAG_IMAG, TOTAL = range(5, 8)
 SUM_ROWS = 8
-DBZH, DBTH, VRADH, WRADH, ZDR, RHOHV, PHIDP, SNRH, CCORH, LDR, REMOVED = range(11)
+DBZH, DBTH, VRADH, WRADH, ZDR, RHOHV, PHIDP, SNRH, CCORH, LDR, SQIH, REMOVED = range(12)
 DECIBEL = 10 / math.log(10)
 
 
@@ -129,3 +129,4 @@ def fields(
     store(out, (SNRH, gate), level - 10 * math.log10(noise.h))
     store(out, (CCORH, gate), level - total)
     store(out, (LDR, gate), DECIBEL * log(load(sums, VH)) - level)
+    store(out, (SQIH, gate), missing + smaller(magnitude(lag_real, lag_imag) / (lag_gain * (h + noise.h)), 1))

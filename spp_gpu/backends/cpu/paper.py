@@ -1,7 +1,8 @@
 """The paper's filter: its stages in order."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from ...filters import SPP
 from ..job import Job
 from ..tables import Floats, Geometry, Paper, Tiling, Words, paper
 from . import clock, closing, decode, fft, moments, noise, objects, spectra, threshold
@@ -20,8 +21,8 @@ class Scratch(NamedTuple):
 
 
 def constants(job: Job) -> Paper:
-    method: Any = job.filter
-    return paper(method, job.sweep.shape[2])
+    assert isinstance(job.filter, SPP)
+    return paper(job.filter, job.sweep.shape[2])
 
 
 def allocate(geometry: Geometry, spp: Paper, channels: int) -> Scratch:
@@ -54,10 +55,10 @@ def run(
     rays: Rays, geometry: Geometry, tiling: Tiling, plan: fft.Plan, spp: Paper, work: Workspace, own: Scratch
 ) -> None:
     gates, pulses, series, mask, ticks = geometry.gates, geometry.pulses, own.series, work.mask, rays.ticks
-    sources, interleaved = rays.sources, rays.sources.places[0, 2] == decode.SAMPLE
+    sources, interleaved = rays.sources, rays.sources.places[0, 2] <= decode.SAMPLE
     clock.start(ticks)
     for ray in range(rays.length):
-        scale = decode.ray_scale(sources, ray, gates, pulses)
+        scale = decode.ray_scale(sources, ray, gates, pulses, work.spare)
         for block in range(len(own.cells)):
             gate, cells, energy = block * LANES, own.cells[block], splat(0)
             ahead = (ray + 1, gate) if interleaved else (ray, gate + LANES)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
@@ -16,6 +16,7 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from ...filters import SPP
+from ...shelf import Shelf
 from .. import tables
 from ..job import PIPELINES, Job, Output, single_precision
 from . import decode, fft, workspace
@@ -26,53 +27,66 @@ CELLS_IN_PLACE = 1 << 22  # in one call of a kernel: enough to hide the call
 CELLS_CONVERTED = 1 << 19  # few enough that converted samples are still in the cache when they are used
 
 
-def run(job: Job, ticks: Ticks = _UNTIMED) -> Output:
-    pipeline = importlib.import_module(f".{PIPELINES[job.filter.name]}", __package__)
-    (rays, gates, pulses), channels, given = job.sweep.shape, job.channels, job.given_noise
-    geometry, tiling, plan = tables.geometry(job), tables.tiling(job), fft.plan(pulses)
-    constants, output = pipeline.constants(job), Output.empty(job)
+class _Kit:
+    """The tables of a kind of job, and the memory that one thread reuses for it."""
+
+    def __init__(self, job: Job) -> None:
+        pipeline, channels = importlib.import_module(f".{PIPELINES[job.filter.name]}", __package__), len(job.channels)
+        geometry, tiling, constants = tables.geometry(job), tables.tiling(job), pipeline.constants(job)
+        memory = workspace.allocate(geometry, tiling, channels), pipeline.allocate(geometry, constants, channels)
+        self.kernel, self.arguments = pipeline.run, (geometry, tiling, fft.plan(geometry.pulses), constants, *memory)
+        self.nbytes = _bytes_in(self.arguments)
+
+
+def _bytes_in(held: object) -> int:
+    return sum(map(_bytes_in, held)) if isinstance(held, tuple) else getattr(held, "nbytes", 0)
+
+
+_KITS = Shelf[_Kit]()
+
+
+def start(job: Job, ticks: Ticks = _UNTIMED) -> Callable[[], Output]:
+    """The work is done on return."""
+    (rays, gates, pulses), channels, given, output = job.sweep.shape, job.channels, job.given_noise, Output.empty(job)
     masks = np.empty((rays * job.want_mask, gates, tables.word_count(pulses)), np.uint32)
     threads, in_place = min(job.threads or numba.get_num_threads(), rays), all(map(decode.reads_in_place, channels))
-    turns = 1 if threads == 1 else 8 * threads  # so that the threads end together
-    step = max(min((CELLS_IN_PLACE if in_place else CELLS_CONVERTED) // (gates * pulses), rays // turns), 1)
-    starts, lock = list(range(0, rays, step))[::-1], threading.Lock()
+    most, done, lock = (CELLS_IN_PLACE if in_place else CELLS_CONVERTED) // (gates * pulses), 0, threading.Lock()
 
-    def filter_part(part: slice, work: workspace.Workspace, own: Any) -> int:
-        if in_place:
-            arrays, factor = [channel[part] for channel in channels], np.ones(len(given[part]))
-        else:
+    def filter_part(part: slice, kit: _Kit) -> int:
+        arrays, factor = [channel[part] for channel in channels], np.ones(part.stop - part.start)
+        if not in_place:
             arrays, factor = single_precision(channels, part)
         output.noise[part] = given[part] * factor[:, None] * factor[:, None]
         results = output.fields, output.noise, masks, ticks
-        batch = workspace.Rays(decode.describe(arrays), part.start, len(factor), *results)
-        pipeline.run(batch, geometry, tiling, plan, constants, work, own)
+        with _announcing_compilation(kit.kernel, job.filter.name):
+            kit.kernel(workspace.Rays(decode.describe(arrays), part.start, len(factor), *results), *kit.arguments)
         output.undo(factor, part)
-        if job.want_mask:
+        if output.mask is not None:
             output.mask[part] = tables.unpack(masks[part], pulses)
         return len(factor)
 
     def take_turns() -> None:
-        work = workspace.allocate(geometry, tiling, len(channels))
-        own = pipeline.allocate(geometry, constants, len(channels))
+        nonlocal done
+        kit = _KITS.take(kind := job.kind, lambda: _Kit(job))
         while True:
-            with lock:
-                if not starts:
-                    return
-                first = starts.pop()
-            finished = filter_part(slice(first, first + step), work, own)
+            with lock:  # turns grow shorter, so that the threads end together
+                part = slice(done, done := min(done + max(min(most, (rays - done) // (2 * threads - 1)), 1), rays))
+            if part.start == part.stop:
+                return _KITS.put(kind, kit, kit.nbytes)
+            finished = filter_part(part, kit)
             with lock:
                 job.progress(finished)
 
-    with _announcing_compilation(pipeline.run, job.filter.name), ThreadPoolExecutor(max(threads - 1, 1)) as pool:
+    with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
         helpers = [pool.submit(take_turns) for _ in range(threads - 1)]
         try:
             take_turns()
         finally:
             with lock:
-                starts.clear()  # after an error or Ctrl-C, the helpers stop too
+                done = rays  # after an error or Ctrl-C, the helpers stop too
         for helper in helpers:
             helper.result()
-    return output
+    return lambda: output
 
 
 def refine(passed: NDArray[np.bool_], spp: SPP) -> NDArray[np.bool_]:

@@ -37,7 +37,7 @@ def run(
         for gate in range(gates):
             work.mask[word, gate] = every_bin[word]
     for ray in range(rays.length):
-        scale = decode.ray_scale(rays.sources, ray, gates, pulses)
+        scale = decode.ray_scale(rays.sources, ray, gates, pulses, work.spare)
         for block in range(len(work.sums)):
             decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, work.flat, own.series, work.spare)
             moments.covariances(own.series, work.sums[block])

@@ -1,6 +1,6 @@
 """Launches closing.cu."""
 
-from typing import Any
+import cupy
 
 from .launch import Kernel, Shape
 from .workspace import new_mask
@@ -12,7 +12,7 @@ class Closing:
     def __init__(self, room: Shape, radius: int) -> None:
         self.radius, self.background = radius, new_mask(room, margin=radius)
 
-    def __call__(self, shape: Shape, mask: Any) -> None:
+    def __call__(self, shape: Shape, mask: cupy.ndarray) -> None:
         """Close `mask` in place."""
         if radius := self.radius:
             padded = shape.rays * (shape.gates + 2 * radius)

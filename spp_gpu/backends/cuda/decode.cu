@@ -1,50 +1,79 @@
 // From samples in any encoding and memory order to a windowed series at a safe scale.
 #include "common.cuh"
 
-enum Encoding { LINEAR, DBM_PHASE, HIGH_SNR, COMPLEX64, COMPLEX128 };
+enum Form { COMPLEX64, COMPLEX128, PACKED };
+enum Encoding { INT16, DBM_PHASE, HIGH_SNR, LEGACY, FLOAT32, INT32 };
 constexpr float LARGEST_POWER = 1e30f;  // of a gate, at the ray's scale; more would overflow later
 
-DEVICE float high_snr(int code) {
-    const int exponent = code >> 12 & 15, negative = code >> 11 & 1, mantissa = code & 0x7ff;
-    return exponent ? ldexpf(mantissa + (negative ? -4096 : 2048), exponent - 25)
-                    : ldexpf(mantissa - 2048 * negative, -24);
+struct Pulse {  // see PULSE in samples.py
+    Index start;
+    int gates, encoding;
+    float scale, offset;
+    float2 turn;
+};
+
+struct Source {  // one channel of a batch
+    Address samples;
+    Index ray_step, gate_step, pulse_step;  // bytes; if it is PACKED, `pulses` (ray, pulse) say where it lies
+    int form;
+    const Pulse* pulses;
+};
+
+// Text headers leave a file's samples at any address. The buffer has room for the word after the last.
+DEVICE int word_at(Address at) {
+    const unsigned* aligned = reinterpret_cast<const unsigned*>(at & ~3ull);
+    return at & 3 ? __funnelshift_r(aligned[0], aligned[1], at % 4 * 8) : aligned[0];
 }
 
-// One sample times 2^shift. `scaling` is the pulse's scale and offset, for 16-bit codes.
-DEVICE float2 read_sample(Address at, int encoding, const float2* scaling, int shift) {
-    if (encoding == COMPLEX128) {
+DEVICE float from_code(int code, int encoding) {
+    if (encoding < HIGH_SNR) return short(code);
+    const int bits = encoding == HIGH_SNR ? 11 : 10, exponent = (code & 0xffff) >> (bits + 1);
+    const int negative = code >> bits & 1, mantissa = (code & ((1 << bits) - 1)) - (negative << bits);
+    const bool normal = encoding == HIGH_SNR ? exponent : code & 0xffff;
+    return normal ? ldexpf(mantissa + (1 - 2 * negative) * (1 << bits), exponent - (bits == 11 ? 25 : 40)) : ldexpf(mantissa, -24);
+}
+
+DEVICE float2 unpack(Address samples, Pulse own, int gate) {
+    if (gate >= own.gates) return make_float2(missing(), missing());
+    const Address at = samples + own.start + Index(gate) * (own.encoding < FLOAT32 ? 4 : 8);
+    const int word = word_at(at);
+    float2 value = make_float2(from_code(word, own.encoding), from_code(word >> 16, own.encoding));
+    if (own.encoding == FLOAT32) value = make_float2(__int_as_float(word), __int_as_float(word_at(at + 4)));
+    if (own.encoding == INT32) value = make_float2(word, word_at(at + 4));
+    const float first = value.x * own.scale + own.offset;
+    if (own.encoding == DBM_PHASE) return phasor(value.y * (PI / 32767)) * exp10f(first / 20) * own.turn;
+    return make_float2(first, value.y * own.scale + own.offset) * own.turn;
+}
+
+DEVICE Address address_of(Source from, Index ray, int gate, int pulse) {
+    return from.samples + ray * from.ray_step + gate * from.gate_step + pulse * from.pulse_step;
+}
+
+// One sample times 2^shift.
+DEVICE float2 read_sample(Shape s, Source from, Index ray, int gate, int pulse, int shift) {
+    const Address at = address_of(from, ray, gate, pulse);
+    if (from.form == COMPLEX128) {
         const double* parts = reinterpret_cast<const double*>(at);
         return make_float2(ldexp(parts[0], shift), ldexp(parts[1], shift));
     }
-    float2 value;
-    if (encoding == COMPLEX64) {
-        value = *reinterpret_cast<const float2*>(at);
-    } else {
-        const int codes = *reinterpret_cast<const int*>(at), first = short(codes), second = codes >> 16;
-        const float2 by = *scaling;
-        if (encoding == DBM_PHASE)
-            value = phasor(second * (PI / 32767)) * exp10f((first * by.x + by.y) / 20);
-        else if (encoding == HIGH_SNR)
-            value = make_float2(high_snr(first), high_snr(second)) * by.x;
-        else
-            value = make_float2(first * by.x + by.y, second * by.x + by.y);
-    }
+    const float2 value = from.form == PACKED ? unpack(from.samples, from.pulses[ray * s.pulses + pulse], gate)
+                                             : *reinterpret_cast<const float2*>(at);
     return make_float2(ldexpf(value.x, shift), ldexpf(value.y, shift));
 }
 
-// A block for each ray: the power of two that brings its typical sample near 1. Steps are in bytes.
-KERNEL find_scale(Shape s, Address samples, Index ray_step, Index gate_step, Index pulse_step, int encoding,
-                  const float2* scaling, int* shifts) {
+// A block for each ray: the power of two that brings its typical sample near 1.
+KERNEL find_scale(Shape s, Address samples, Index ray_step, Index gate_step, Index pulse_step, int form, Address pulses,
+                  int* shifts) {
+    const Source from = {samples, ray_step, gate_step, pulse_step, form, reinterpret_cast<const Pulse*>(pulses)};
     const Index ray = blockIdx.x, cells = Index(s.gates) * s.pulses;
     Index exponents = 0, found = 0;
     for (int round = 0; round < 2 && !found; ++round) {  // the second is for rays that are nearly blank
         const Index probes = round || cells < BLOCK ? cells : BLOCK;
         for (Index probe = threadIdx.x; probe < probes; probe += BLOCK) {
-            const Index cell = probe * cells / probes, pulse = cell % s.pulses;
-            const Address at = samples + ray * ray_step + cell / s.pulses * gate_step + pulse * pulse_step;
-            const float2 value = read_sample(at, encoding, scaling + ray * s.pulses + pulse, 0);
-            const double size = encoding == COMPLEX128 ? fabs(*reinterpret_cast<const double*>(at))
-                                                       : double(fmaxf(fabsf(value.x), fabsf(value.y)));
+            const int cell = probe * cells / probes, gate = cell / s.pulses, pulse = cell % s.pulses;
+            const float2 value = read_sample(s, from, ray, gate, pulse, 0);
+            const double size = form == COMPLEX128 ? fabs(*reinterpret_cast<const double*>(address_of(from, ray, gate, pulse)))
+                                                   : double(fmaxf(fabsf(value.x), fabsf(value.y)));
             if (size > 0 && size < 1e300) exponents += ilogb(size), ++found;
         }
         exponents = block_sum(exponents), found = block_sum(found);
@@ -54,20 +83,18 @@ KERNEL find_scale(Shape s, Address samples, Index ray_step, Index gate_step, Ind
 
 // A block for each square of 32 gates and 32 pulses of one channel. It is read along whichever
 // axis is closer in memory and written along time, so both sides are coalesced.
-KERNEL gather(Shape s, Address samples, Index ray_step, Index gate_step, Index pulse_step, int encoding,
-              const float2* scaling, bool mirrored, const int* shifts, const float* window, int channel,
-              float2* series) {
+KERNEL gather(Shape s, Address samples, Index ray_step, Index gate_step, Index pulse_step, int form, Address pulses,
+              bool mirrored, const int* shifts, const float* window, int channel, float2* series) {
     __shared__ float real[WARP][WARP + 1], imag[WARP][WARP + 1];  // the odd length spreads columns over the banks
+    const Source from = {samples, ray_step, gate_step, pulse_step, form, reinterpret_cast<const Pulse*>(pulses)};
     const int across = words(s), down = (s.gates + WARP - 1) / WARP;
     const int first_pulse = blockIdx.x % across * WARP, first_gate = blockIdx.x / across % down * WARP;
     const int ray = blockIdx.x / across / down;
-    const bool along_range = llabs(gate_step) < llabs(pulse_step);
+    const bool along_range = form == PACKED || llabs(gate_step) < llabs(pulse_step);
     for (int line = warp(); line < WARP; line += WARPS) {
         const int g = along_range ? lane() : line, p = along_range ? line : lane();
-        const int gate = first_gate + g, pulse = first_pulse + p;
-        if (gate < s.gates && pulse < s.pulses) {
-            const Address at = samples + ray * ray_step + gate * gate_step + pulse * pulse_step;
-            const float2 value = read_sample(at, encoding, scaling + Index(ray) * s.pulses + pulse, shifts[ray]);
+        if (first_gate + g < s.gates && first_pulse + p < s.pulses) {
+            const float2 value = read_sample(s, from, ray, first_gate + g, first_pulse + p, shifts[ray]);
             real[g][p] = value.x, imag[g][p] = mirrored ? -value.y : value.y;
         }
     }

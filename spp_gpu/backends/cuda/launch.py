@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import numbers
-from functools import cache
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import cache, partial
+from typing import NamedTuple
 
 import cupy
 import numpy as np
@@ -38,14 +40,37 @@ class Shape(NamedTuple):
 _SHAPE = np.dtype([(name, "i4") for name in Shape._fields])
 
 
-def records(kind: str, *shape: int) -> Any:
+def records(kind: str, *shape: int) -> cupy.ndarray:
     """An array of a structure of floats."""
     return cupy.empty((*shape, _RECORDS[kind]), np.float32)
 
 
 @cache
-def _module(code: str) -> Any:
+def _module(code: str) -> cupy.RawModule:
     return cupy.RawModule(code=code, options=source.OPTIONS)  # it compiles for each device on first use
+
+
+@cupy.memoize(for_each_device=True)
+def _function(code: str, name: str) -> cupy.RawKernel:
+    return _module(code).get_function(name)
+
+
+Step = Callable[[], object]
+_tape: ContextVar[list[Step] | None] = ContextVar("tape", default=None)
+
+
+def perform(step: Step) -> None:
+    step() if (tape := _tape.get()) is None else tape.append(step)
+
+
+def recorded(work: Step) -> list[Step]:
+    """The launches that `work` would make, checked and ready. Repeating them costs the host little."""
+    token = _tape.set(tape := [])
+    try:
+        work()
+    finally:
+        _tape.reset(token)
+    return tape
 
 
 class Kernel:
@@ -53,24 +78,24 @@ class Kernel:
         self.name, self._code = name, code or source.text(file)
         self._parameters = source.signatures(self._code)[name]
 
-    def threads(self, count: int, *arguments: Any) -> None:
+    def threads(self, count: int, *arguments: object) -> None:
         """Launch at least `count` threads."""
         self(-(-count // BLOCK), BLOCK, *arguments)
 
-    def warps(self, count: int, *arguments: Any) -> None:
+    def warps(self, count: int, *arguments: object) -> None:
         """Launch at least `count` warps."""
         self.threads(count * WARP, *arguments)
 
-    def __call__(self, blocks: int, threads: int, *arguments: Any) -> None:
+    def __call__(self, blocks: int, threads: int, *arguments: object) -> None:
         """Launch on the current stream."""
         if not 1 <= blocks <= MOST_BLOCKS or not 1 <= threads <= MOST_THREADS or threads % WARP:
             raise ValueError(f"{self.name}: {blocks} blocks of {threads} threads cannot be launched")
         if len(arguments) != len(self._parameters):
             raise TypeError(f"{self.name} takes {len(self._parameters)} arguments, not {len(arguments)}")
         checked = tuple(self._checked(*pair) for pair in zip(self._parameters, arguments, strict=True))
-        _module(self._code).get_function(self.name)((blocks,), (threads,), checked)
+        perform(partial(_function(self._code, self.name), (blocks,), (threads,), checked))
 
-    def _checked(self, parameter: source.Parameter, value: Any) -> Any:
+    def _checked(self, parameter: source.Parameter, value: object) -> object:
         what = f"{self.name}: {parameter.name}"
         if parameter.kind == "Shape":
             if not isinstance(value, Shape):

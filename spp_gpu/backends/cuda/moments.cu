@@ -2,7 +2,7 @@
 #include "common.cuh"
 #include "sums.cuh"
 
-enum Field { DBZH, DBTH, VRADH, WRADH, ZDR, RHOHV, PHIDP, SNRH, CCORH, LDR, REMOVED, FIELDS };
+enum Field { DBZH, DBTH, VRADH, WRADH, ZDR, RHOHV, PHIDP, SNRH, CCORH, LDR, SQIH, REMOVED, FIELDS };
 
 // A warp for each gate.
 KERNEL sum_masked(Shape s, const float2* series, const unsigned* mask, const Noise* noises, const float2* phasors,
@@ -61,5 +61,6 @@ KERNEL fields(Shape s, const Sums* sums, const float2* totals, const Noise* nois
     put(SNRH, level - 10 * log10f(noise));
     put(CCORH, level - total);
     put(LDR, decibels(own.vh) - level);
+    put(SQIH, absent + fminf(magnitude(lag) / (lag_gain * (own.h + noise)), 1));
     put(REMOVED, flagged ? gates[at.id].flags : 0);
 }

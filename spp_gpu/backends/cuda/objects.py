@@ -1,7 +1,5 @@
 """Launches objects.cu."""
 
-from typing import Any
-
 import cupy
 import numpy as np
 
@@ -21,7 +19,7 @@ class Objects:
         self.parents, self.sizes, self.roots = (cupy.empty(nodes, np.int32) for _ in range(3))
         self.root_counts, self.passband = cupy.empty(room.rays, np.int32), upload(passband)
 
-    def label(self, shape: Shape, mask: Any, counted: Any) -> None:
+    def label(self, shape: Shape, mask: cupy.ndarray, counted: cupy.ndarray) -> None:
         """Find the objects of `mask`. An object's size is its number of cells in `counted`."""
         words = shape.all_gates * shape.words
         _plant.threads(words, shape, mask, self.parents, self.sizes, self.root_counts)
@@ -31,11 +29,11 @@ class Objects:
     def keep_largest(self, shape: Shape, objects: int, coverage: float) -> None:
         _keep_largest(shape.rays, RANKING_THREADS, shape, self.roots, self.root_counts, objects, coverage, self.sizes)
 
-    def paint(self, shape: Shape, mask: Any, min_width: int, kept: Any) -> None:
+    def paint(self, shape: Shape, mask: cupy.ndarray, min_width: int, kept: cupy.ndarray) -> None:
         """Write the objects of `mask` that have a size to `kept`, where they are wide enough."""
         _paint.warps(shape.all_gates, shape, mask, self.parents, self.sizes, min_width, self.passband, kept)
 
 
-def unpack(shape: Shape, mask: Any, cells: Any) -> None:
+def unpack(shape: Shape, mask: cupy.ndarray, cells: cupy.ndarray) -> None:
     """Bits to `cells` (ray, gate, bin) of bool."""
     _unpack.threads(shape.all_gates * shape.pulses, shape, mask, cells)

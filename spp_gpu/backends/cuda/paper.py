@@ -1,12 +1,13 @@
 """The paper's filter: its stages in order."""
 
-from typing import Any
+import cupy
 
+from ...filters import SPP
 from .. import tables
 from ..job import Job
 from . import fft, moments
 from .closing import Closing
-from .decode import Decoder, Samples
+from .decode import Decoder, Source
 from .launch import Shape
 from .noise import NoiseEstimate
 from .objects import Objects
@@ -20,7 +21,7 @@ class Refinement:
     def __init__(self, room: Shape, spp: tables.Paper) -> None:
         self.spp, self.close, self.objects = spp, Closing(room, spp.radius), Objects(room, spp.passband)
 
-    def __call__(self, shape: Shape, passed: Any, kept: Any) -> None:
+    def __call__(self, shape: Shape, passed: cupy.ndarray, kept: cupy.ndarray) -> None:
         self.close(shape, passed)
         self.objects.label(shape, passed, counted=passed)
         self.objects.keep_largest(shape, self.spp.objects, self.spp.coverage)
@@ -29,14 +30,14 @@ class Refinement:
 
 class Pipeline:
     def __init__(self, job: Job, work: Workspace) -> None:
-        method: Any = job.filter
-        spp = tables.paper(method, work.shape.pulses)
+        assert isinstance(job.filter, SPP)
+        spp = tables.paper(job.filter, work.shape.pulses)
         self.work, self.passed = work, new_mask(work.shape)
         self.decode, self.transform = Decoder(work, windowed=True), fft.Transform(work)
         self.threshold, self.refine = Threshold(work, spp), Refinement(work.shape, spp)
         self.find_noise = NoiseEstimate(work, tables.tiling(job), fft.WINDOWED)
 
-    def __call__(self, channels: list[Samples]) -> None:
+    def __call__(self, channels: tuple[Source, ...]) -> None:
         work = self.work
         self.decode(channels)
         self.transform()

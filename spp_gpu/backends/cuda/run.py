@@ -1,97 +1,147 @@
-"""Runs a job on the GPU, in batches sized to its free memory."""
+"""Runs a job on the GPU, in batches sized to its memory, on lanes that are kept from job to job."""
 
 from __future__ import annotations
 
-import importlib
-import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 
 import cupy
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import BackendError
+from ...errors import DeviceFault
 from ...filters import SPP
-from ...samples import on_gpu
+from ...shelf import Shelf
 from .. import tables
-from ..job import FIELDS, PIPELINES, Job, Output
-from . import objects
+from ..job import Job, Output
+from . import device, pinned
+from .lane import Lane, bytes_per_ray
 from .launch import Shape
-from .transfer import Slot
-from .workspace import Workspace, new_mask, upload
+from .workspace import new_mask, upload
 
-MOST_CELLS = 1 << 23  # enough to fill any GPU, and few enough that a sweep has batches to overlap
-MEMORY_SHARE = 0.5
+MOST_CELLS = 1 << 22  # in a batch: enough to fill any GPU, and what a piece of a 16-bit file holds
+IN_FLIGHT = 2  # batches of one job
+MEMORY_SHARE, MOST_BYTES = 0.5, 1 << 32  # of a device, that all workers on it may take, and that each may keep
 
 
-def run(job: Job) -> Output:
-    samples = job.channels[0]
-    with samples.device if on_gpu(samples) else cupy.cuda.Device():
-        output = Output.empty(replace(job, want_mask=job.want_mask and not on_gpu(samples)))
-        if job.want_mask and on_gpu(samples):
-            output = replace(output, mask=cupy.empty(job.sweep.shape, bool))
-        runner, rays = _Runner(job, output), batch_rays(job)
-        while not runner.attempt(rays):
+def _budget() -> int:
+    """Bytes of the current device that this process may use."""
+    return min(
+        int(MEMORY_SHARE * cupy.cuda.runtime.memGetInfo()[1] / int(os.environ.get(device.SHARERS, 1))), MOST_BYTES
+    )
+
+
+@cache
+def _kept_on(number: int) -> tuple[Shelf[Lane], int]:
+    """A device's idle lanes, and its budget."""
+
+    def tidy() -> None:
+        with cupy.cuda.Device(number):
             cupy.get_default_memory_pool().free_all_blocks()
-            if rays == 1:
-                raise BackendError(
-                    "the GPU has too little free memory for one ray; free some, or use the back end 'cpu'"
-                )
-            rays //= 2
-        return output
+
+    return Shelf(budget := _budget(), tidy), budget
 
 
-def batch_rays(job: Job) -> int:
-    rays, gates, pulses = job.sweep.shape
-    # Per channel: two uploads, the series, cuFFT's work area and polynomial weights. Then pictures and runs.
-    per_ray = gates * ((pulses + tables.WORD) * (40 * len(job.channels) + 16) + 4 * (len(FIELDS) + 32))
-    free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-    most = max(min(int(MEMORY_SHARE * free) // per_ray, MOST_CELLS // (gates * pulses)), 1)
-    return math.ceil(rays / math.ceil(rays / most))  # batches of even size
-
-
-class _Runner:
-    def __init__(self, job: Job, output: Output) -> None:
-        self.job, self.output, self.finished = job, output, 0
-        self.kernels, self.copies = cupy.cuda.get_current_stream(), cupy.cuda.Stream(non_blocking=True)
-
-    def attempt(self, batch: int) -> bool:
-        """Filter the rays that are left, `batch` at a time. False if memory ran out."""
-        try:
-            self._filter(batch)
-        except Exception as error:
-            if isinstance(error, MemoryError) or "ALLOC_FAILED" in str(error) or "out of memory" in str(error).lower():
-                return False
+@contextmanager
+def _faults_named() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not device.is_fault(error):
             raise
-        return True
+        raise DeviceFault(f"the GPU failed: {device.brief(error)}") from error
 
-    def _filter(self, batch: int) -> None:
-        job, (rays, gates, pulses) = self.job, self.job.sweep.shape
-        work = Workspace(job, Shape(batch, len(job.channels), gates, pulses))
-        pipeline = importlib.import_module(f".{PIPELINES[job.filter.name]}", __package__).Pipeline(job, work)
-        starts, device_mask = range(self.finished, rays, batch), job.want_mask and on_gpu(self.output.mask)
-        slots = [Slot(job, work, job.want_mask and not device_mask) for _ in starts[:2]]
-        # The pool may have handed out memory that earlier work on the caller's stream still uses.
-        self.copies.wait_event(self.kernels.record())
+
+def buffers() -> Callable[[int], NDArray[np.uint8]]:
+    """Another thread would start on device 0, and make a context there."""
+    current = cupy.cuda.Device().id
+
+    def buffer(size: int) -> NDArray[np.uint8]:
+        with _faults_named(), cupy.cuda.Device(current):
+            return pinned.buffer(size)
+
+    return buffer
+
+
+def start(job: Job) -> Callable[[], Output]:
+    with _faults_named():
+        run = _Run(job)
+    run.attempt(run.launch_all)
+    return run.finish
+
+
+class _Run:
+    def __init__(self, job: Job) -> None:
+        resident = isinstance(samples := job.channels[0], cupy.ndarray)
+        self.job, self.kind, self.launched = job, job.kind, 0
+        self.device = samples.device if isinstance(samples, cupy.ndarray) else cupy.cuda.Device()
+        self.output, self.flying = Output.empty(replace(job, want_mask=job.want_mask and not resident)), deque[Lane]()
+        with self.device:
+            self.shelf, budget = _kept_on(self.device.id)
+            if job.want_mask and resident:
+                self.output = replace(self.output, mask=cupy.empty(job.sweep.shape, bool))
+        rays, gates, pulses = job.sweep.shape
+        most = max(min(budget // (IN_FLIGHT + 1) // bytes_per_ray(job), MOST_CELLS // (gates * pulses)), 1)
+        self.batch = min(1 << (rays - 1).bit_length(), most)  # few sizes, so that lanes are used again
+
+    def attempt(self, work: Callable[[], None]) -> None:
+        with _faults_named(), self.device:
+            try:
+                work()
+            except BaseException:
+                with suppress(Exception):  # the buffers must outlive the copies
+                    self.device.synchronize()
+                self.flying.clear()
+                raise
+
+    def launch_all(self) -> None:
+        """Lack of memory drops what is kept, and then halves the batch."""
+        rays, emptied = self.job.sweep.shape[0], False
+        while self.launched < rays:
+            if len(self.flying) == IN_FLIGHT:
+                self.collect()
+            if not (cause := self._launch(slice(self.launched, min(self.launched + self.batch, rays)))):
+                continue
+            self.device.synchronize()
+            self.collect_all()
+            self.shelf.shrink(0)
+            if emptied and self.batch == 1:
+                advice = "free some, or use the back end 'cpu'"
+                raise DeviceFault(f"the GPU has too little free memory for one ray ({cause}); {advice}")
+            self.batch, emptied = max(self.batch // 2, 1) if emptied else self.batch, True
+
+    def _launch(self, part: slice) -> str:
+        """Returns what memory lacked, if any did."""
+        lane = None
         try:
-            for number, first in enumerate(starts):
-                slot, part = slots[number % 2], slice(first, min(first + batch, rays))
-                self._collect(slot)
-                work.shape = work.shape._replace(rays=part.stop - first)
-                pipeline(slot.send(part, self.copies, self.kernels))
-                if device_mask:
-                    objects.unpack(work.shape, work.mask, self.output.mask[part])
-                slot.fetch(self.kernels)
-            for number in range(len(starts) - len(slots), len(starts)):
-                self._collect(slots[number % 2])
-        finally:  # the buffers must outlive the copies
-            self.copies.synchronize()
-            self.kernels.synchronize()
+            lane = self.shelf.take((self.kind, self.batch), lambda: Lane(self.job, self.batch))
+            lane.launch(self.job, part, self.output)
+        except BaseException as error:
+            if lane:
+                self.device.synchronize()
+            if isinstance(error, MemoryError) or "out of memory" in str(error).lower():
+                return device.brief(error)
+            raise
+        self.flying.append(lane)
+        self.launched = part.stop
+        return ""
 
-    def _collect(self, slot: Slot) -> None:
-        if rays := slot.collect(self.output):
-            self.finished += rays
-            self.job.progress(rays)
+    def collect(self) -> None:
+        rays, lane = self.flying[0].collect(self.output), self.flying.popleft()
+        self.shelf.put((self.kind, lane.room), lane, lane.nbytes)
+        self.job.progress(rays)
+
+    def collect_all(self) -> None:
+        while self.flying:
+            self.collect()
+
+    def finish(self) -> Output:
+        self.attempt(self.collect_all)
+        return self.output
 
 
 def refine(passed: NDArray[np.bool_], spp: SPP) -> NDArray[np.bool_]:

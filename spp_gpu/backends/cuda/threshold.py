@@ -1,6 +1,6 @@
 """Launches threshold.cu."""
 
-from typing import Any
+import cupy
 
 from ..tables import Paper
 from .launch import Kernel
@@ -14,6 +14,6 @@ class Threshold:
         self.work = work
         self.test = upload(spp.taps), len(spp.taps), spp.uses_ldr, spp.limit, upload(spp.passband)
 
-    def __call__(self, mask: Any) -> None:
+    def __call__(self, mask: cupy.ndarray) -> None:
         work, shape = self.work, self.work.shape
         _threshold.warps(shape.all_gates, shape, work.series, work.totals, work.lags, *self.test, mask)

@@ -3,7 +3,7 @@
 from .. import tables
 from ..job import Job
 from . import fft, moments
-from .decode import Decoder, Samples
+from .decode import Decoder, Source
 from .noise import NoiseEstimate
 from .workspace import Workspace
 
@@ -13,7 +13,7 @@ class Pipeline:
         self.work, self.decode, self.transform = work, Decoder(work, windowed=False), fft.Transform(work)
         self.find_noise = NoiseEstimate(work, tables.tiling(job), fft.HANN)
 
-    def __call__(self, channels: list[Samples]) -> None:
+    def __call__(self, channels: tuple[Source, ...]) -> None:
         self.decode(channels)
         moments.covariances(self.work)
         self.transform()

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import cupy
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from .. import tables
 from ..job import FIELDS, Job
 from .launch import Shape, records
 
 
-def upload(values: Any, dtype: Any = None) -> Any:
+def upload(values: ArrayLike, dtype: DTypeLike | None = None) -> cupy.ndarray:
     """A table on the device. The copy has ended on return, so `values` may go."""
     return cupy.array(np.ascontiguousarray(values, dtype), blocking=True)
 
 
-def new_mask(shape: Shape, margin: int = 0) -> Any:
+def new_mask(shape: Shape, margin: int = 0) -> cupy.ndarray:
     return cupy.empty((shape.rays, shape.gates + 2 * margin, shape.words), np.uint32)
 
 

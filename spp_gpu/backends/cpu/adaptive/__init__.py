@@ -151,7 +151,7 @@ def run(
 ) -> None:
     clock.start(rays.ticks)
     for ray in range(rays.length):
-        scale = decode.ray_scale(rays.sources, ray, geometry.gates, geometry.pulses)
+        scale = decode.ray_scale(rays.sources, ray, geometry.gates, geometry.pulses, work.spare)
         _clean_in_time(rays, ray, scale, geometry, design, work, own)
         _transform(rays, ray, tiling, plan, design, work, own)
         floor = noise.estimate(work.tiles, geometry.pulses, tiling, scale, rays.noise[rays.first + ray])

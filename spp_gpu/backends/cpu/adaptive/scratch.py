@@ -1,6 +1,6 @@
 """The adaptive filter's tables, and the memory that one thread reuses from ray to ray."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,8 +36,7 @@ class Scratch(NamedTuple):
 
 
 def constants(job: Job) -> Design:
-    method: Any = job.filter
-    design = adaptive(job, method)
+    design = adaptive(job)
     return design._replace(basis=projection.by_parity(design.basis), probes=projection.by_parity(design.probes))
 
 

@@ -5,7 +5,7 @@ give `Lanes`, which combine with & | ~. A `Strip` is as many of those lanes as o
 arithmetic only: it is for loops that would run out of registers. Nothing here checks bounds.
 """
 
-from .addresses import peek, peek_codes, peek_columns, peek_row, prefetch
+from .addresses import peek, peek_codes, peek_columns, peek_floats16, peek_integers, peek_row, prefetch
 from .arrays import item, load, load_strip, push_bits, store, store_strip, test_bits
 from .kinds import LANES, STRIP, Lanes, Strip, Vec, intrinsic
 from .operations import (

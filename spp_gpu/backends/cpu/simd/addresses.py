@@ -23,13 +23,34 @@ def peek(typing: Any, address: Any) -> Any:
     )
 
 
+def _apart(builder: Any, address: Any, kind: Any) -> list[Any]:
+    """The first and the second numbers of sixteen adjacent pairs of 32 bits each."""
+    low, high = (_read(builder, builder.add(address, I64(offset)), kind) for offset in (0, 4 * LANES))
+    return [shuffle(builder, low, high, range(part, 2 * LANES, 2)) for part in (0, 1)]
+
+
+def _halves(builder: Any, address: Any) -> list[Any]:
+    """The same for pairs of 16 bits, each in the upper half of its lane."""
+    pairs = _read(builder, address, INTS)
+    return [builder.shl(pairs, ints(16)), pairs]
+
+
 @intrinsic
 def peek_row(typing: Any, address: Any) -> Any:
     """The real and the imaginary parts of sixteen adjacent samples."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        low, high = (_read(builder, builder.add(arguments[0], I64(offset)), FLOATS) for offset in (0, 4 * LANES))
-        parts = [shuffle(builder, low, high, range(part, 2 * LANES, 2)) for part in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, _apart(builder, arguments[0], FLOATS))
+
+    return types.UniTuple(vec, 2)(types.int64), emit
+
+
+@intrinsic
+def peek_integers(typing: Any, address: Any) -> Any:
+    """The same for pairs of 32-bit integers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [builder.sitofp(part, FLOATS) for part in _apart(builder, arguments[0], INTS)]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(vec, 2)(types.int64), emit
@@ -37,14 +58,36 @@ def peek_row(typing: Any, address: Any) -> Any:
 
 @intrinsic
 def peek_codes(typing: Any, address: Any) -> Any:
-    """The first and the second numbers of sixteen adjacent pairs of 16-bit integers."""
+    """The same for pairs of 16-bit integers."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pairs = _read(builder, arguments[0], INTS)
-        parts = [builder.sitofp(builder.ashr(bits, ints(16)), FLOATS) for bits in (builder.shl(pairs, ints(16)), pairs)]
+        parts = [builder.sitofp(builder.ashr(bits, ints(16)), FLOATS) for bits in _halves(builder, arguments[0])]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(vec, 2)(types.int64), emit
+
+
+@intrinsic(prefer_literal=True)
+def peek_floats16(typing: Any, address: Any, mantissa_bits: Any) -> Any:
+    """The same for Vaisala's floats, of 11 mantissa bits (High-SNR) or 10 (legacy). See `samples.high_snr_values`."""
+    if not isinstance(mantissa_bits, types.IntegerLiteral):
+        return None
+    bits = mantissa_bits.literal_value
+
+    def value(builder: Any, code: Any) -> Any:
+        exponent = builder.lshr(code, ints(17 + bits))
+        mantissa = builder.ashr(builder.shl(code, ints(15 - bits)), ints(31 - bits))  # with its sign
+        hidden = builder.shl(builder.or_(builder.ashr(mantissa, ints(31)), ints(1)), ints(bits))
+        normal = builder.icmp_unsigned("!=", exponent if bits == 11 else builder.lshr(code, ints(16)), ints(0))
+        mantissa = builder.add(mantissa, builder.select(normal, hidden, ints(0)))
+        exponent = builder.add(builder.select(normal, exponent, ints(1)), ints(127 - (25 if bits == 11 else 40)))
+        return builder.fmul(builder.sitofp(mantissa, FLOATS), builder.bitcast(builder.shl(exponent, ints(23)), FLOATS))
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [value(builder, code) for code in _halves(builder, arguments[0])]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(vec, 2)(types.int64, mantissa_bits), emit
 
 
 @intrinsic

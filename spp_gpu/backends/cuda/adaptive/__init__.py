@@ -1,7 +1,6 @@
 """The adaptive filter: its stages in order. Each method launches the .cu file of its name."""
 
 import math
-from typing import Any
 
 import cupy
 import numpy as np
@@ -14,7 +13,7 @@ from ... import tables
 from ...job import Job
 from .. import fft, moments
 from ..closing import Closing
-from ..decode import Decoder, Samples
+from ..decode import Decoder, Source
 from ..launch import MOST_THREADS, WARP, Kernel
 from ..noise import NoiseEstimate
 from ..objects import Objects
@@ -38,9 +37,8 @@ _set_thresholds, _smooth_excess, _candidates, _measure_echo = _kernels(
 
 class Pipeline:
     def __init__(self, job: Job, work: Workspace) -> None:
-        method: Any = job.filter
         self.work, room = work, work.shape
-        self.design = design = tables.adaptive(job, method)
+        self.design = design = tables.adaptive(job)
         self.bands, self.edges = len(design.edges) - 1, upload(design.edges)
         self.basis, self.basis_by_pulse = upload(design.basis), upload(design.basis.T)
         self.probes_by_pulse, self.probe_edges = upload(design.probes.T), upload(design.probe_edges)
@@ -58,7 +56,7 @@ class Pipeline:
         self.find_noise = NoiseEstimate(work, tables.tiling(job), fft.HANN, design.usable, emitter)
         self.close, self.objects = Closing(room, 1), Objects(room, tables.pack(np.ones(room.pulses, bool)))
 
-    def __call__(self, channels: list[Samples]) -> None:
+    def __call__(self, channels: tuple[Source, ...]) -> None:
         work, shape = self.work, self.work.shape
         self.decode(channels)
         self.bursts()

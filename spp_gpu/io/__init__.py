@@ -1,1 +1,0 @@
-"""Files: one module per format. `reading` and `writing` choose between them."""

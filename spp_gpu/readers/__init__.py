@@ -1,0 +1,1 @@
+"""Inputs to sweeps: bytes (`sources`) → pulse table (`formats`) → rays and sweeps (`cutter`), or `labelled` arrays."""

@@ -1,0 +1,1 @@
+"""Named arrays, and the containers that hold them."""

@@ -1,0 +1,82 @@
+"""The process that has an HDF5 file open for `hdf5.open_store`."""
+
+from __future__ import annotations
+
+import json
+import math
+import signal
+import sys
+
+import h5py
+import numpy as np
+
+from ....samples import to_complex
+from .store import check_whole
+
+SECONDS_TO_LIST, SECONDS_TO_READ = 10, 120  # of processor time, so a slow disk does no harm
+_ATTRIBUTES = ("_FillValue", "missing_value", "scale_factor", "add_offset", "units", "calendar")
+
+
+def _allow(seconds: int) -> None:
+    if hasattr(signal, "setitimer"):
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+
+
+def _plain(value: object) -> object:
+    """For JSON."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _send(message: dict[str, object], payload: bytes = b"") -> None:
+    sys.stdout.buffer.writelines([json.dumps(message, default=_plain).encode(), b"\n", payload])
+    sys.stdout.buffer.flush()
+
+
+def _listing(file: h5py.File, step: int) -> dict[str, object]:
+    arrays, attrs = {}, {key: file.attrs[key] for key in file.attrs if not key.startswith("_")}
+
+    def enter(name: str, item: h5py.HLObject) -> None:
+        if isinstance(item, h5py.Group) and name.rpartition("/")[2] in ("what", "where", "how"):  # ODIM's
+            attrs.update({f"{name}/{key}": value for key, value in item.attrs.items()})
+        # Data in other files is not followed: an input may only speak for itself.
+        if isinstance(item, h5py.Dataset) and not (item.shape is None or item.external or item.is_virtual):
+            dims = [dim[0].name.rsplit("/")[-1] if len(dim) else dim.label for dim in item.dims if item.ndim > 1]
+            arrays[name] = item.shape[::step], dims, {key: item.attrs[key] for key in _ATTRIBUTES if key in item.attrs}
+
+    file.visititems(enter)
+    return {"arrays": arrays, "attrs": attrs}
+
+
+def _read(item: h5py.Dataset, index: tuple[slice, ...]) -> np.ndarray:
+    lengths = [len(range(size)[part]) for size, part in zip(item.shape, index, strict=False)] or item.shape
+    check_whole(item.name, math.prod(lengths) * item.dtype.itemsize)
+    values = np.asarray(item[index])
+    if names := values.dtype.names:
+        real, imag = sorted(names, key=lambda name: not name.lower().startswith("r"))  # (r, i) or (I, Q)
+        return to_complex(values[real], values[imag])
+    if item.attrs.get("MATLAB_class") == b"char":
+        return np.array("".join(map(chr, values.ravel())))
+    return np.array([_plain(each) for each in values.flat]).reshape(values.shape) if values.dtype.hasobject else values
+
+
+def _serve(path: str) -> None:
+    _allow(SECONDS_TO_LIST)
+    with open(path, "rb") as start:
+        step = -1 if start.read(6) == b"MATLAB" else 1  # it stores the axes in reverse
+    file = h5py.File(path, "r", locking=False)
+    _send(_listing(file, step))
+    for name, spans in map(json.loads, sys.stdin.buffer):
+        _allow(SECONDS_TO_READ if file[name].size > 10**6 else SECONDS_TO_LIST)
+        values = _read(file[name], tuple(slice(*span) for span in spans[::step]))
+        values = values.T if step < 0 else values
+        _send({"shape": values.shape, "dtype": values.dtype.str}, values.tobytes())
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    try:
+        _serve(sys.argv[1])
+    except Exception as error:
+        _send({"error": str(error)})

@@ -1,0 +1,44 @@
+"""Classic NetCDF, through SciPy: the C library can crash on a damaged header, and reads zeros past a file's end."""
+
+from __future__ import annotations
+
+import io
+import os
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+from scipy.io import netcdf_file
+
+from ....errors import InputError
+from .store import Array, Store, unpacked
+
+
+class _Bounded(io.BufferedReader):
+    """A file that sets no memory aside for more bytes than it has."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        if size is None or not 0 <= size <= os.fstat(self.fileno()).st_size - self.tell():
+            raise ValueError("its header is damaged or cut short")
+        return super().read(size)
+
+
+class _File(netcdf_file):
+    def __del__(self) -> None:
+        """The memory map closes itself with its last array."""
+
+
+def _describe(variable: Any) -> Array:
+    attrs = variable._attributes
+    return Array(
+        variable.shape, lambda index: unpacked(np.array(variable.data[index]), attrs), variable.dimensions, attrs
+    )
+
+
+def open_store(path: str, stack: ExitStack) -> Store:
+    stream = stack.enter_context(_Bounded(io.FileIO(path)))
+    if stream.peek(4).startswith(b"CDF\x05"):
+        raise InputError("the CDF-5 variant of NetCDF is not supported; convert it with nccopy -k nc4")
+    with np.errstate(over="ignore"):  # sizes that overflow are refused anyway
+        file = _File(stream, mmap=True)
+    return Store({name: _describe(variable) for name, variable in file.variables.items()}, file._attributes)

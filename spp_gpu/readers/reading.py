@@ -1,0 +1,254 @@
+"""Any input to sweeps. The format is found from the content."""
+
+from __future__ import annotations
+
+import os
+import threading
+import warnings
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import chain
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import DataWarning, InputError, display_name, naming
+from ..samples import join
+from ..sweep import CHANNELS, PER_RAY, SCALARS, Sweep, from_arguments
+from . import windows
+from .formats import cinrad, iwrf, radarkit, vaisala
+from .labelled import arrays, containers
+from .options import OptionsFor, ReadOptions, implausible, read_options
+from .series import Piece, SweepEnd
+from .sources import bundles, foreign
+from .sources.source import Allocate, Notes, Report, Source, plain_buffer
+from .sources.streams import Joined, Peekable, as_it_arrives, decompressed, open_binary
+
+PathLike = str | os.PathLike[str]
+FORMATS = (iwrf, vaisala, radarkit, cinrad)
+_SNIFF, _SEARCH = 4096, 1 << 20  # bytes read to recognise a format, and to find one behind a damaged start
+
+
+class Part(NamedTuple):
+    """Some rays of a sweep. A `SweepEnd` follows its last part."""
+
+    sweep: Sweep
+    format: str
+
+
+@dataclass
+class Reading:
+    """How to read an input, and how far that has come."""
+
+    options_for: OptionsFor
+    report: Report | None = None  # takes the warnings
+    allocate: Allocate = plain_buffer
+    stored_at: str | None = None  # a copy of the input, to be read in its place
+    stop: threading.Event = field(default_factory=threading.Event)  # ends a pipe
+    _streams: list[Peekable] = field(default_factory=list)
+
+    @property
+    def bytes_read(self) -> int:
+        return sum(stream.count for stream in self._streams)
+
+
+def read(path: PathLike | Sequence[PathLike], **options: Any) -> Iterator[Sweep]:
+    """Yield the sweeps of a file, a tar or zip of files, an fsspec URL, or standard input (`-`), one at a time.
+
+    A list of paths is read, in order, as one stream: for a recording that was cut into files.
+
+    Damage and sweeps that cannot be processed are reported as `DataWarning`. A file that gives
+    no ray at all raises `InputError`.
+
+    Args:
+        pulses: Transmitted pulses per ray, in place of the file's dwell.
+        azimuth_step: Degrees; centre the dwells on whole multiples of this.
+        packing: Of Vaisala's 16-bit samples, `high_snr` or `legacy`.
+        flip_velocity: Mirror Q, which turns the signs of velocity and PHIDP.
+        gate_spacing, first_gate: Metres, in place of the file's ranges.
+        radar_id: Which radar of an IWRF stream that holds several.
+        variables: For labelled arrays, the file's name for each argument of `Sweep`, such as
+            `{"hh": "I_H,Q_H"}`.
+        axes: The order of their axes, such as `"ray,pulse,gate"`.
+        options: Any scalar argument of `Sweep`, such as `latitude` or `radar_constant`,
+            in place of the file's.
+    """
+    checked = read_options(options)
+    for problem in implausible(checked.stated):
+        warnings.warn(problem, DataWarning, stacklevel=2)
+    paths = [path] if isinstance(path, str | os.PathLike) else path
+    return whole_sweeps(parts(list(map(os.fspath, paths)), Reading(lambda radar: checked), paths is path))
+
+
+def whole_sweeps(stream: Iterator[Part | SweepEnd]) -> Iterator[Sweep]:
+    """A calibration or a dwell that changes within a sweep divides it, as a `Sweep` has only one."""
+    held: list[Sweep] = []
+
+    def constants(sweep: Sweep) -> list[object]:
+        shapes = [sweep.shape[2], np.ndim(sweep.prt) == 2, sweep.tx_phase is None]
+        return [*shapes, *(getattr(sweep, name) for name in SCALARS)]
+
+    for part in stream:
+        if isinstance(part, SweepEnd):
+            yield _joined(held, part.mode)
+            continue
+        if held and constants(part.sweep) != constants(held[0]):
+            yield _joined(held, None)
+        held.append(part.sweep)
+
+
+def _joined(held: list[Sweep], mode: str | None) -> Sweep:
+    """Empties `held`."""
+    first, changes = held[0], dict[str, object](mode=mode or held[0].mode)
+    if len(held) > 1:
+        changes |= join([part.channels for part in held]) | {"range": max((part.range for part in held), key=len)}
+        for name in PER_RAY:
+            values = [getattr(part, name) for part in held]
+            if any(np.ndim(value) or value != values[0] for value in values):
+                rows = (
+                    each if np.ndim(each) else np.full(part.shape[0], each)
+                    for part, each in zip(held, values, strict=True)
+                )
+                changes[name] = np.concatenate(list(rows))
+    held.clear()
+    return first.replace(**changes)
+
+
+def parts(paths: Sequence[str], reading: Reading, joined: bool = False) -> Generator[Part | SweepEnd]:
+    """Stream inputs in parts of bounded size, whatever the size of their sweeps."""
+    name = name_of(paths)
+    with naming(name), closing(_opened(paths, reading)) as inputs:
+        if not (first := next(inputs, None)):
+            raise InputError("it holds no file of I/Q")
+        if joined:
+            streams = _of_one_format(chain([first], inputs))
+            source = Source(Joined(streams), Notes(name, reading.report), reading.allocate)
+            source.joined = True
+            yield from _parts(source, reading.options_for)
+            return
+        for stream, notes, local_path in chain([first], inputs):
+            source = Source(stream, notes, reading.allocate)
+            source.local_path = local_path
+            with naming(notes.name):
+                yield from _parts(source, reading.options_for)
+
+
+def name_of(paths: Sequence[str]) -> str:
+    return " + ".join(map(display_name, paths if len(paths) < 4 else [paths[0], "...", paths[-1]]))
+
+
+Opened = tuple[Peekable, Notes, str | None]  # the last is the path, if the bytes lie in a file as they are
+
+
+def _opened(paths: Sequence[str], reading: Reading) -> Generator[Opened]:
+    def unpacked(name: str, raw: Peekable, path: str) -> Opened:
+        reading._streams.append(raw)
+        stream = decompressed(raw, notes := Notes(display_name(name), reading.report))
+        return stream, notes, path if stream is raw and os.path.isfile(path) else None
+
+    for path in paths:
+        if not reading.stored_at and bundles.is_bundle(path):
+            for member in bundles.members(path):
+                start = member.stream.peek(foreign.START)
+                if (
+                    start
+                    and not member.is_link
+                    and not foreign.is_hidden(member.name)
+                    and not foreign.is_foreign(member.name, start)
+                ):
+                    yield unpacked(member.path, member.stream, "")
+            continue
+        with open_binary(stored := reading.stored_at or path) as file:
+            yield unpacked(path, Peekable(as_it_arrives(file, reading.stop)), stored * (stored != "-"))
+
+
+def _format_of(start: bytes) -> ModuleType | None:
+    return next((each for each in FORMATS if each.recognises(start)), None)
+
+
+def _of_one_format(inputs: Iterator[Opened]) -> Iterator[Peekable]:
+    """A later file may begin anywhere, but not as another format."""
+    first = None
+    for stream, notes, _ in inputs:
+        found = _format_of(start := stream.peek(_SNIFF))
+        if containers.kind_of(start):
+            raise InputError(f"{notes.name} holds named arrays; only files of pulses can be joined")
+        if found and first and found is not first:
+            raise InputError(f"{notes.name} is {found.NAME}, and cannot be joined to {first.NAME}")
+        first = first or found
+        yield stream
+
+
+def _parts(source: Source, options_for: OptionsFor) -> Iterator[Part | SweepEnd]:
+    notes, is_empty, doubts = source.notes, True, set[str]()
+    shared: dict[str, object] = {}  # what a sweep's first part settles for the rest
+    for format, piece in _pieces(source, options_for):
+        if isinstance(piece, SweepEnd):
+            shared = {}
+            yield piece
+            continue
+        sweep, is_empty = from_arguments(_completed(piece, options_for(piece.radar), notes.name) | shared), False
+        if not shared:
+            own = {
+                "prt": np.max(sweep.prt),
+                "wavelength": sweep.wavelength,
+                "gate_spacing": np.diff(sweep.range[:2]).sum() or None,
+            }
+            given = options_for(piece.radar).stated
+            for problem in {*implausible({name: value for name, value in own.items() if name not in given})} - doubts:
+                doubts.add(problem)
+                notes.warn(problem)
+        shared = {key: getattr(sweep, key) for key in ("mode", "fixed_angle", "antenna_rate")}
+        yield Part(sweep, format)
+    if is_empty:
+        cause = notes.last_refusal or notes.last_problem
+        raise InputError(f"it holds no ray that can be processed{': ' * bool(cause)}{cause}")
+
+
+def _pieces(source: Source, options_for: OptionsFor) -> Iterator[tuple[str, Piece | SweepEnd]]:
+    if not (start := source.peek(8)):
+        raise InputError(source.notes.last_problem or "the file is empty")
+    start = start if iwrf.recognises(start) else source.peek(_SNIFF)  # a pipe may not have sent more yet
+    if kind := containers.kind_of(start):
+        with source.as_file() as path, containers.open_store(path, kind) as store:
+            yield from ((kind, piece) for piece in arrays.pieces(store, source.notes, options_for))
+        return
+    if start[257:262] == b"ustar":
+        raise InputError("it is a tar file, whose name must end in .tar, or .tar.gz and the like if it is compressed")
+    found = _format_of(start) or next(
+        (each for each in (iwrf, vaisala) if each.begins_inside(source.peek(_SEARCH))), None
+    )
+    if found is None:
+        raise InputError(
+            "the format is not recognised: it is not IWRF, Vaisala TS, RadarKit, CINRAD, .npz, NetCDF, HDF5 or MATLAB"
+            + "; if it continues another file, use --join" * (not source.joined and not foreign.is_foreign("", start))
+        )
+    parser = found.Parser(source, options_for)
+    yield from ((found.NAME, piece) for piece in windows.pieces(parser, source, options_for))
+
+
+def _completed(piece: Piece, options: ReadOptions, path: str) -> dict[str, Any]:
+    """The piece's arguments with the user's options applied."""
+    arguments: dict[str, Any] = {name: value for name, value in piece.arguments.items() if value is not None}
+    for name in ("latitude", "longitude", "altitude"):
+        if np.ndim(value := arguments.get(name, 0.0)) == 0 and value != value:  # NaN says unknown
+            del arguments[name]
+    arguments |= options.overrides
+    if options.gate_spacing or (options.first_gate is not None and "range" in arguments):
+        ranges = np.atleast_1d(arguments.get("range", 0.0)).astype(float)
+        steps = (
+            options.gate_spacing * np.arange(arguments["hh"].shape[1]) if options.gate_spacing else ranges - ranges[0]
+        )
+        arguments["range"] = steps + (ranges[0] if options.first_gate is None else options.first_gate)
+    if options.flip_velocity:
+        arguments |= {name: arguments[name].conj() for name in CHANNELS if name in arguments}
+    arguments["attrs"] = {
+        **arguments.get("attrs", {}),
+        "instrument_name": piece.radar,
+        "source_file": path,
+        "spp_velocity_flipped": int(options.flip_velocity),
+        "spp_calibrated": int("radar_constant" in arguments),
+    }
+    return arguments

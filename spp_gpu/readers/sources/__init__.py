@@ -1,0 +1,1 @@
+"""Bytes from a file, URL, pipe, tar or zip, or several joined."""

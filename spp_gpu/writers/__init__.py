@@ -1,0 +1,1 @@
+"""Results to files: one module per format. `writing` chooses between them."""

@@ -1,0 +1,105 @@
+"""What the NetCDF writers share."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..atomic import locks_work
+from ..result import Attrs
+from .volume import Volume
+
+if TYPE_CHECKING:
+    import netCDF4
+
+LIBRARY_LOCK = threading.Lock()  # netCDF-C is not safe for threads
+CHUNK_VALUES = 1 << 17
+
+
+@contextmanager
+def creating(path: Path) -> Iterator[netCDF4.Dataset]:
+    if any("\ud800" <= letter <= "\udfff" for letter in str(path)):  # netCDF takes only names that are valid text
+        with tempfile.TemporaryDirectory() as folder:
+            with creating(Path(folder, "volume")) as file:
+                yield file
+            shutil.copyfile(Path(folder, "volume"), path)
+        return
+    if not (can_lock := locks_work(path)):
+        os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    import netCDF4
+
+    with LIBRARY_LOCK:
+        try:
+            file, in_memory = netCDF4.Dataset(path, "w"), False
+        except OSError:
+            if can_lock:
+                raise
+            # HDF5 reads that setting only once, and may have started before.
+            file, in_memory = netCDF4.Dataset("volume", "w", memory=1), True
+        try:
+            file.set_fill_off()  # every value is written anyway
+            yield file
+        finally:
+            content = file.close()
+        if in_memory:
+            path.write_bytes(content)
+
+
+def storable(attrs: Attrs) -> dict[str, object]:
+    """Attributes that a file can hold: numbers stay, and all else becomes valid text."""
+
+    def convert(value: object) -> object:
+        is_number = isinstance(value, int | float | np.number | np.ndarray) and np.asarray(value).dtype.kind in "iuf"
+        return value if is_number else str(value).encode("utf-8", "backslashreplace").decode()
+
+    return {name: convert(value) for name, value in attrs.items()}
+
+
+class Group:
+    """Values are held back until every variable is defined, as each change between the two costs a flush."""
+
+    def __init__(self, group: netCDF4.Dataset, **sizes: int) -> None:
+        self.group, self._values = group, list[tuple["netCDF4.Variable", np.ndarray]]()
+        for name, size in sizes.items():
+            group.createDimension(name, size)
+
+    def put(self, name: str, dims: tuple[str, ...], values: ArrayLike, dtype: str | type, **attrs: object) -> None:
+        """A whole variable. A `dtype` of "S1" writes text as characters, which Py-ART needs."""
+        variable = self.group.createVariable(name, dtype, (*dims, "string_length") if dtype == "S1" else dims)
+        variable.setncatts(attrs)
+        if dtype == "S1":
+            values = np.array(values, "S32", ndmin=1).view("S1").reshape(variable.shape)
+        self._values.append((variable, np.array(values, object if dtype is str else None)))
+
+    def field(self, name: str, volume: Volume) -> netCDF4.Variable:
+        """A variable on (time, range), or on (time, range, doppler), which is mostly empty and so always deflated."""
+        record, form = volume.fields[name], volume.packing(name)
+        dims = ("time", "range", "doppler")[: record.axes]
+        rays, *rest = (len(self.group.dimensions[dim]) for dim in dims)
+        chunks = (min(max(CHUNK_VALUES // int(np.prod(rest)), 1), rays), *rest)
+        deflated = volume.options.compress or record.axes > 2
+        variable = self.group.createVariable(
+            name, form.dtype, dims, "zlib" if deflated else None, complevel=1, chunksizes=chunks if deflated else None,
+            fill_value=False if form.fill is None else form.fill,
+        )  # fmt: skip
+        scaling = {} if form.step is None else {"scale_factor": form.step, "add_offset": form.offset}
+        own = {
+            key: value for key, value in record.attrs.items() if key not in ("_FillValue", "scale_factor", "add_offset")
+        }
+        variable.setncatts(storable({**own, **scaling, "coordinates": "elevation azimuth range"}))
+        variable.set_auto_maskandscale(False)
+        return variable
+
+    def flush(self) -> None:
+        for variable, values in self._values:
+            variable.set_auto_maskandscale(False)
+            variable[...] = values

@@ -1,0 +1,61 @@
+"""How a field's values become the numbers in a file."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..result import Array
+
+FILL = -9999.0
+STEP = 0.01  # dB, m/s or degrees
+FINE_STEPS = {"RHOHV": 1e-4, "SQIH": 1e-4}
+
+
+@dataclass(frozen=True)
+class Packing:
+    """A number stands for number * step + offset, unless `step` is None."""
+
+    dtype: np.dtype[np.generic]
+    fill: float | None = None
+    step: float | None = None
+    offset: float = 0.0
+
+    @property
+    def blank(self) -> float:
+        """For a gate that has no value; flags have no fill value."""
+        return self.fill or 0
+
+    def numbers(self, values: Array) -> Array:
+        """Of values whose missing ones are FILL."""
+        if self.step is None:
+            return values.astype(self.dtype, copy=False)
+        return np.where(values == FILL, self.blank, np.rint((values.astype(float) - self.offset) / self.step)).astype(
+            self.dtype
+        )
+
+
+def filled(values: Array) -> Array:
+    """Missing and infinite values as FILL."""
+    if values.dtype.kind != "f":
+        return values.astype(np.uint8) if values.dtype == np.bool_ else values
+    raised = np.fmax(values, FILL)  # one quick pass, which is enough unless there are extremes
+    if raised.max() < np.inf and not np.fmin.reduce(values, axis=None) < FILL:
+        return raised
+    return np.where(np.isfinite(values), values, FILL)
+
+
+def plain(dtype: np.dtype[np.generic]) -> Packing:
+    return Packing(dtype, FILL if dtype.kind == "f" else None)
+
+
+def packed(name: str, dtype: np.dtype[np.generic], low: float, high: float, unsigned: bool = False) -> Packing:
+    """The smallest integers that hold values from `low` to `high` with none clipped. The lowest is the fill value."""
+    step = FINE_STEPS.get(name, STEP)
+    low, high = (0.0, 0.0) if low > high else (low, high)
+    for limits in map(np.iinfo, ("u2", "u4") if unsigned else ("i2", "i4")) if dtype.kind == "f" else ():
+        if (high - low) / step < limits.max - limits.min - 4:
+            return Packing(limits.dtype, limits.min, step, (math.floor(low / step) - limits.min - 2) * step)
+    return plain(dtype)

@@ -1,0 +1,69 @@
+"""Results to a file."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ..atomic import check_room, replacing
+from ..errors import DataWarning, InputError, naming
+from .options import WriteOptions, write_options
+from .volume import Volume
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def write(
+    results: xr.Dataset | Iterable[xr.Dataset], path: str | os.PathLike[str], format: str = "cfradial1", *,
+    compress: bool = False, fields: str | Iterable[str] | None = None,
+) -> None:  # fmt: skip
+    """Write one result of `process`, or several as the sweeps of a volume. The file appears whole or not at all.
+
+    A result may have been masked with `where`, or cut down to some fields.
+
+    Args:
+        format: `cfradial1` (version 1.4, for Py-ART and xradar), `cfradial2` (for xradar) or `odim` (ODIM_H5).
+        compress: Pack the fields in steps of 0.01 (0.0001 for RHOHV and SQIH), and deflate them.
+        fields: Only these, as a list or as in `"DBZH,ZDR"`.
+    """
+    import xarray as xr
+
+    from ..datasets import from_dataset
+
+    def warn(problem: str) -> None:
+        warnings.warn(problem, DataWarning, stacklevel=2)
+
+    with gathering(path, write_options(format, compress, fields), warn) as volume:
+        for result in [results] if isinstance(results, xr.Dataset) else results:
+            volume.add(from_dataset(result))
+            volume.end_sweep()
+
+
+@contextmanager
+def gathering(
+    path: str | os.PathLike[str],
+    options: WriteOptions,
+    warn: Callable[[str], object],
+    tick: Callable[[], object] = lambda: None,
+) -> Iterator[Volume]:
+    """A volume that is written to `path` if the block ends well."""
+    # The spool lies beside the output, where there must be room for as much anyway.
+    with replacing(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as spool:
+        writer = import_module(f".{options.format}", __package__)
+        yield (volume := Volume(spool, options, lambda problem: warn(f"{os.fspath(path)}: {problem}"), tick))
+        with naming(os.fspath(path)):
+            if not volume.sweeps:
+                raise InputError("there is no result to write")
+            volume.close()
+            try:
+                writer.write(partial, volume)
+            except (RuntimeError, OSError) as error:  # HDF5 and netCDF do not say when the disk is full
+                check_room(partial)
+                raise OSError(f"{path}: the file could not be written: {error}") from error
+        tick()
