@@ -33,8 +33,12 @@ def quantile(values: NDArray[np.floating], share: float) -> float:
 
 
 def _jitter(intervals: Seconds) -> float:
-    """A bound on their scatter. Every waveform repeats its intervals after two pulses, most of the time."""
-    return 6 * quantile(abs(intervals[2:] - intervals[:-2]), 0.55)
+    """A bound on their scatter. A waveform repeats its intervals after a few pulses, most of the time."""
+    scatter = quantile(abs(intervals[2:] - intervals[:-2]), 0.55)
+    for lag in (3, 4, 5) if scatter and len(intervals) > 20 else ():
+        if (periodic := quantile(abs(intervals[lag:] - intervals[:-lag]), 0.55)) < scatter / 4:
+            scatter = periodic
+    return 6 * scatter
 
 
 def _clock_doubt(time: NDArray[np.int64], seen: Seconds, told: Seconds) -> float:

@@ -12,8 +12,9 @@ import spp_gpu as spp
 from spp_gpu.backends.cuda import source
 from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
 from spp_gpu.evaluation.speed import in_order
+from spp_gpu.samples import Encoding
 from tests.gpu_emulator import driver
-from tests.sweeps import COMPILED_FILTERS, assert_alike
+from tests.sweeps import COMPILED_FILTERS, assert_alike, packed_sweep
 
 if len(sys.argv) > 1:
     (faulty, old, new), text = sys.argv[1:], source.text
@@ -33,6 +34,10 @@ for pulses, gates, alternating in ((43, 37, False), (70, 19, True)):
         assert_alike(spp.process(sweep, method, "cuda", mask=True), expected)
     resident = sweep.replace(**{name: cupy.asarray(samples) for name, samples in sweep.channels.items()})
     np.testing.assert_array_equal(spp.weather_mask(resident, method, "cuda").get(), expected["weather_mask"])
+
+for encoding in Encoding:
+    packed = packed_sweep(encoding, conjugate=True)
+    assert_alike(*(spp.process(packed, "none", backend, mask=True) for backend in ("cuda", "reference")))
 
 kernels = {name for file in source.files() for name in source.signatures(source.text(file))}
 assert kernels <= {name for name, _ in driver.calls}

@@ -1,7 +1,8 @@
 """Runs the unchanged CUDA kernels on the CPU, under CuPy's real host code. A test tool, for x86-64 Linux with g++.
 
-    python -m tests.gpu_emulator [--check race|address] [--seed N] SCRIPT [ARGS]
-    python -m tests.gpu_emulator [--check race|address] [--seed N] -m MODULE [ARGS]
+    python -m tests.gpu_emulator [OPTIONS] SCRIPT [ARGS]
+    python -m tests.gpu_emulator [OPTIONS] -m MODULE [ARGS]
 
-cuda.h is CUDA's vocabulary, runtime.cpp the thread scheduler and race checker, driver.py the driver.
+cuda.h is CUDA's vocabulary, runtime.cpp the thread scheduler and race checker, driver.py the driver, and streams.py
+the order of its work.
 """

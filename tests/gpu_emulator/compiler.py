@@ -42,9 +42,10 @@ def runtime():
 
 
 def kernels(source, check):
-    """A library with the entry point `emu_NAME` for each kernel of the unchanged CUDA `source`."""
+    """A library with the entry points `emu_NAME` and `size_NAME` for each kernel of the unchanged CUDA `source`."""
     names = re.findall(r"^(?:KERNEL|\s*extern \"C\" __global__ void) (\w+)\(", source, re.MULTILINE)
     entries = "".join(f'\nextern "C" void emu_{name}(void** packed) {{ emu_call({name}, packed); }}' for name in names)
+    entries += "".join(f'\nextern "C" int size_{name}(int i) {{ return emu_size({name}, i); }}' for name in names)
     return _build((HERE / "cuda.h").read_text() + source + entries, CHECKS[check])
 
 

@@ -83,3 +83,10 @@ void emu_call(void (*kernel)(Types...), void** arguments, std::index_sequence<I.
 }
 template <class... Types>
 void emu_call(void (*kernel)(Types...), void** arguments) { emu_call(kernel, arguments, std::index_sequence_for<Types...>()); }
+
+// The bytes of a kernel's parameter, or 0 after the last: a deferred launch keeps a copy of its arguments.
+template <class... Types>
+int emu_size(void (*)(Types...), int parameter) {
+    const int sizes[] = {sizeof(Types)..., 0};
+    return sizes[parameter];
+}
