@@ -32,3 +32,8 @@ def from_gate(values: NDArray[Any], offset: int) -> NDArray[Any]:
     moved = np.zeros_like(values)
     moved[inside] = values[source[inside]]
     return moved
+
+
+def along_range(values: NDArray[Any], reach: int) -> NDArray[Any]:
+    """Each gate's sum with `reach` gates either way."""
+    return np.sum([from_gate(values, offset) for offset in range(-reach, reach + 1)], axis=0)

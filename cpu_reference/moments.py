@@ -19,6 +19,9 @@ class Radar:
     noise_h: float | None = None
     noise_v: float | None = None
     scan_width: float = 0.0  # m/s of spectral width that the antenna's rotation adds
+    recorded_h: float = 0.0  # noise powers that the recorder noted, which may be stale
+    recorded_v: float = 0.0
+    constant: float = 0.0  # `to_dbz` at 1 km
 
 
 @dataclass(frozen=True)
@@ -61,16 +64,21 @@ def aligned_sum(cross: Complex, lag_one: Complex, delay: float) -> Complex:
     return (cross * np.exp(-1j * nearest * delay)).sum(-1)
 
 
-def pulse_pair(samples: Complex, noise: Noise, delay: float) -> Sums:
-    """The classic estimates from (channel, gate, pulse) samples, with no window."""
+def covariances(samples: Complex) -> Sums:
+    """Of (channel, gate, pulse) samples, with no window, and with the noise still in them."""
     hh, vv = samples[:2]
-    h = power(hh).mean(-1) - noise.h
-    vh = power(samples[2]).mean(-1) - noise.vh if len(samples) > 2 else 0 * h
+    h, v, *vh = power(samples[:3]).mean(-1)
     lag_one = (hh[:, 1:] * hh[:, :-1].conj()).sum(-1) / max(hh.shape[-1] - 1, 1)
+    return Sums(h, v, vh[0] if vh else 0 * h, (hh.conj() * vv).mean(-1), lag_one)
+
+
+def pulse_pair(raw: Sums, noise: Noise, delay: float) -> Sums:
+    """The classic estimates, from `covariances`."""
+    h = raw.h - noise.h
     # A Gaussian spectrum decorrelates over the lag of vv by ρ(1) to the power of delay².
-    decay = np.clip(ratio(np.abs(lag_one), h), 0.05, 1) ** (delay**2)
-    cross = ((hh.conj() * vv).mean(-1) - noise.cross) * np.exp(-1j * np.angle(lag_one) * delay) / decay
-    return Sums(h, power(vv).mean(-1) - noise.v, vh, cross, lag_one)
+    decay = np.clip(ratio(np.abs(raw.lag_one), h), 0.05, 1) ** (delay**2)
+    cross = (raw.cross - noise.cross) * np.exp(-1j * np.angle(raw.lag_one) * delay) / decay
+    return Sums(h, raw.v - noise.v, raw.vh - noise.vh, cross, raw.lag_one)
 
 
 def fields(sums: Sums, total: Real, noise: Noise, radar: Radar) -> dict[str, Real]:

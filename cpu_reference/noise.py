@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from .arrays import Complex, Mask, Real, power
+from .arrays import Complex, Mask, Real, power, ratio
 
 GROUP, STRIDE = 4, 4  # a tile joins 4 gates, 4 apart, so that oversampled gates are independent
 START_SHARE = 0.05  # the search starts at this quantile of the tiles
@@ -24,6 +24,7 @@ class Noise:
     v: float
     vh: float = 0.0
     cross: complex = 0j
+    shared: float = 0.0  # the size of that mean where its phase may drift along range
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Tiling:
 
     gates: int
     bins: int
+    looks: float  # independent cells
     start: float  # its START_SHARE quantile
     cut: float  # tiles above this are taken for echoes
     mean_below_cut: float
@@ -47,7 +49,7 @@ def tiling(weights: Real, gates: int) -> Tiling:
     shape = group * bins**2 / overlap[lags].sum()
     start, cut, loose = gammaincinv(shape, [START_SHARE, 0.85, 0.98])
     below = [float(gammainc(shape + 1, level) / gammainc(shape, level)) for level in (cut, loose)]
-    return Tiling(group, bins, start / shape, cut / shape, below[0], loose / shape, below[1])
+    return Tiling(group, bins, shape, start / shape, cut / shape, below[0], loose / shape, below[1])
 
 
 def noise_level(tiles: Real, tiling: Tiling) -> float:
@@ -79,12 +81,15 @@ def estimate(spectra: Complex, weights: Real, usable: Mask | None = None) -> Noi
     levels = np.array([noise_level(channel, layout) for channel in tiles])
     # One choice of tiles for all terms keeps the 2 x 2 covariance consistent.
     quiet = (tiles[:2] <= layout.loose_cut * levels[:2, None]).all(axis=0)
-    cross = 0j
+    cross, shared = 0j, 0.0
     if quiet.any():
         levels[:2] = tiles[:2, quiet].mean(axis=1) / layout.mean_below_loose_cut
-        cross = tiled(spectra[0].conj() * spectra[1])[whole][quiet].mean() / layout.mean_below_loose_cut
+        crosses = tiled(spectra[0].conj() * spectra[1])[whole][quiet]
+        cross, both = crosses.mean() / layout.mean_below_loose_cut, np.sum(tiles[0, quiet] * tiles[1, quiet])
+        coherence = (ratio(power(crosses).sum(), both) * layout.looks - 1) / max(layout.looks - 1, 1e-9)  # less chance
+        shared = np.sqrt(max(coherence, 0) * levels[0] * levels[1])
     h, v, vh = np.append(levels * pulses, 0.0)[:3]
-    return Noise(h, v, vh, cross * pulses)
+    return Noise(h, v, vh, cross * pulses, shared * pulses)
 
 
 def prefer_given(found: Noise, h: float | None, v: float | None) -> Noise:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .arrays import Complex
-from .moments import Filtered, Radar, fields, pulse_pair
+from .moments import Filtered, Radar, covariances, fields, pulse_pair
 from .noise import Noise, estimate, prefer_given
 from .spectra import blank_missing, spectra, window
 
@@ -20,5 +20,5 @@ def find_noise(samples: Complex, radar: Radar) -> Noise:
 def run(ray: Complex, radar: Radar) -> Filtered:
     samples = blank_missing(ray)
     noise = find_noise(samples, radar)
-    sums = pulse_pair(samples, noise, radar.delay)
+    sums = pulse_pair(covariances(samples), noise, radar.delay)
     return Filtered(fields(sums, sums.h, noise, radar), np.ones(samples.shape[1:], bool), noise, {})

@@ -38,6 +38,11 @@ class Filter:
                 if value not in WINDOWS:
                     raise InputError(f"window must be one of {', '.join(WINDOWS)}, not {value!r}")
                 continue
+            if isinstance(parameter.default, bool):
+                if value not in (True, False):
+                    raise InputError(f"{name} must be true or false, not {value!r}")
+                object.__setattr__(self, name, bool(value))
+                continue
             kind, low, high, optional = parameter.metadata["limits"]
             if value is None and optional:
                 continue
@@ -109,12 +114,14 @@ class Adaptive(Filter):
         clutter_width: m/s, the spectral width of wind-blown ground clutter. Peaks at zero
             velocity up to twice as wide are removed, unless their polarimetry is weather's.
         false_alarm: The chance that a cell of pure noise starts an echo.
+        only_weather: Also remove insects, birds, chaff, the sea and wind turbines.
     """
 
     name: ClassVar[str] = "adaptive"
     min_pulses: ClassVar[int] = 8
     clutter_width: float = _parameter(0.3, float, 0.01, 5)
     false_alarm: float = _parameter(1e-8, float, 1e-30, 1e-2)
+    only_weather: bool = False
 
 
 @dataclass(frozen=True)

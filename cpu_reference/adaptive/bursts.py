@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..arrays import Complex, Mask, Real, power, ratio, unit
+from .design import GROUP
 
 LEVEL_PASSES, LEVEL_CUT = 4, 3.0
 ALONE = 30.0  # a jump this many times the usual step is a burst on its own
-GROUP, VOTE, QUORUM = 16, 4.0, 6  # so is a pulse in which 6 of 16 gates jump by 4
+VOTE, QUORUM = 4.0, 6  # so is a pulse in which 6 gates of a group jump by 4
 SUSPECT = 1.5  # in such a pulse, smaller jumps than this are left alone
 
 
@@ -34,18 +35,18 @@ def find(steps: Real, mean_power: Real) -> Mask:
     return (jump > ALONE) | ((jump > SUSPECT) & (votes >= QUORUM)[np.arange(len(jump)) // GROUP])
 
 
-def repair(samples: Complex) -> tuple[Complex, Mask]:
+def repair(samples: Complex, calm: Mask) -> tuple[Complex, Mask]:
     """The samples with each burst interpolated along the echo's phase, and where bursts were."""
     turn = doppler_step(samples)
     steps = power(samples[:2, :, 1:] - turn[:, None] * samples[:2, :, :-1]).sum(axis=0)
     strength = power(samples[:2]).sum(axis=0)
-    hit = find(steps, strength.mean(axis=-1))
+    hit = find(steps, strength.mean(axis=-1)) & ~calm[:, None]
     repaired, time = samples.copy(), np.arange(samples.shape[-1])
     for gate in np.flatnonzero(hit.any(axis=1) & ~hit.all(axis=1)):
         carrier, good = np.exp(1j * np.angle(turn[gate]) * time), ~hit[gate]
-        calm, calm_power = good[1:] & good[:-1], strength[gate, good].mean()
+        pairs, calm_power = good[1:] & good[:-1], strength[gate, good].mean()
         # Noise cannot be interpolated, and trying would colour it: trust the neighbours as far as they correlate.
-        rho = max(1 - ratio(steps[gate, calm].sum(), 2 * calm_power * calm.sum()), 0)
+        rho = max(1 - ratio(steps[gate, pairs].sum(), 2 * calm_power * pairs.sum()), 0)
         for series in repaired[:, gate]:
             bridge = np.interp(time, time[good], (series / carrier)[good]) * carrier
             series[~good] = 2 * rho / (1 + rho**2) * bridge[~good]

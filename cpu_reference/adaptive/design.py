@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import fdtri, ndtri
+from scipy.special import fdtri, gammaincinv, ndtri
 
 from ..arrays import Index, Real, power, ratio
 from ..spectra import spectra, window
 
+GROUP = 16  # gates that some decisions are made for together
 # Polynomial orders are judged in bands of about constant relative width.
 BAND_EDGES = np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, 100, 128, 160])
 MAX_ORDERS = 512
@@ -20,6 +21,8 @@ STEADY_WIDTH, STEADY_FALL = 0.02, 300.0  # m/s; no weather is this narrow and th
 POINT_WIDTH = 0.5  # m/s; point targets are no wider
 NARROWEST_WEATHER, USUAL_WEATHER = 0.08, 2.0  # m/s
 CLUTTER_DEPTH = 1e-9  # bands that hold less of the widest clutter can only fall by something else
+SAMPLE_CELLS, SAMPLE_GATES = 10_000, 120
+SLOW_DEPTH = 1e-5
 SKIRT_REACH = 32  # bins
 
 
@@ -29,6 +32,9 @@ class Design:
     edges: Index  # (band + 1,) first order of each band
     probes: Real  # (probe, pulse) the polynomials that the search looks at; even and odd in turn
     probe_edges: Index  # (band + 1,) first probe of each band
+    parts: Index  # (part + 1,) first pulse of each part of the dwell; clutter changes little within one
+    slow_limit: float  # the energy of the parts' sums that noise of unit power seldom passes
+    slow_orders: int  # that hold all but SLOW_DEPTH of usual clutter
     core: int  # probes that hold most of the clutter's power
     clutter_fall: Real  # (band b, band c) least fall from b to c that marks clutter; inf unless b < c
     steady_fall: Real  # (band c,) the same from band 0, for a peak too narrow for any weather
@@ -122,6 +128,7 @@ def design(pulses: int, nyquist: float, clutter_width: float, scan_width: float,
     probes, probe_edges = basis[orders], np.searchsorted(orders, edges)
     widest, steady = (expected_energy(probes, each) for each in (2 * width, STEADY_WIDTH * bins_per_speed))
     reached = widest[probe_edges[:-1], None] > CLUTTER_DEPTH * widest.sum()
+    parts = min(max(core + 1, 4), pulses)
     distance = np.arange(min(SKIRT_REACH, pulses // 2) + 1)
     offset = np.maximum(distance - 0.75, 1.25)
     point_bins = np.sqrt(1 / 3 + 0.2 + (POINT_WIDTH * bins_per_speed) ** 2)  # window, scatter, target
@@ -130,6 +137,9 @@ def design(pulses: int, nyquist: float, clutter_width: float, scan_width: float,
         edges=edges,
         probes=probes,
         probe_edges=probe_edges,
+        parts=np.arange(parts + 1) * pulses // parts,
+        slow_limit=float(gammaincinv(2 * parts, 1 - CHANCE_PEAK) / 2),
+        slow_orders=int(min(np.sum(typical > SLOW_DEPTH * typical.sum()) + 1, pulses // 2, len(basis))),
         core=int(np.sum(orders < core)),
         clutter_fall=np.where(reached, np.maximum(falls(widest, probe_edges), chance_falls(probe_edges)), np.inf),
         steady_fall=np.maximum(falls(steady, probe_edges)[0], STEADY_FALL),
@@ -142,3 +152,8 @@ def design(pulses: int, nyquist: float, clutter_width: float, scan_width: float,
         seed_sigmas=float(-ndtri(false_alarm)),
         grow_sigmas=float(-ndtri(false_alarm**0.5)),
     )
+
+
+def sample_stride(gates: int, pulses: int) -> int:
+    """Statistics of a whole ray need only every so many groups of its gates."""
+    return min(max(min(gates * pulses // SAMPLE_CELLS, gates // SAMPLE_GATES), 1), 4)

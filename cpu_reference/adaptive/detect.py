@@ -4,7 +4,8 @@ import numpy as np
 
 from ..arrays import Mask, Real, from_gate
 from ..spectra import smooth
-from .design import Design
+from .design import Design, sample_stride
+from .survey import sampled
 
 REACH = 2  # gates each way that detection averages
 NOISE_DOUBT = 1.04  # the noise is itself an estimate
@@ -17,7 +18,7 @@ def range_correlation(level: Real) -> float:
     """How alike the noise power is in adjacent gates, from the signs of its steps along Doppler."""
     following = np.roll(level, -1, axis=1)
     step = np.sign(following - level) * (np.maximum(level, following) < QUIET)
-    product = step[:-1] * step[1:]
+    product = (step[:-1] * step[1:])[sampled(len(level), sample_stride(*level.shape))[:-1]]
     return float(np.sin(np.pi / 2 * max(product.sum(), 0) / max(np.abs(product).sum(), 1)))
 
 

@@ -1,20 +1,29 @@
 """Ground clutter is projected out of the samples, only in the gates that have it.
 
 The energy of clutter in polynomials of rising order falls steeply, until it meets the floor of
-rain or noise. That knee is the order to remove.
+rain or noise. That knee is the order to remove. Rain is nearly all in one polarisation, so in the
+other the floor is low, and clutter shows even when it is the weaker.
 """
 
 import numpy as np
 
-from ..arrays import Complex, Index, Mask, Real, from_gate, power, ratio, unit
+from ..arrays import Complex, Index, Mask, Real, power, ratio
 from .design import LOOK_AHEAD, PRECISION, Design, falls, span_mean
+from .likeness import signature, votes
 
 STILL_FALLING = 5.0  # two bands this far above the next two have not reached the floor
 RAISED = 1.3  # a last band this far above the floor after it goes too
-LIKENESS, NOISE_ALLOWANCE = 0.12, 8.0  # squared distance in radians and nepers between like gates
-POWER_SPAN = 10.0
-FAR_STRIDE, REACH = 2, 6  # six neighbours each way; every second gate, as clutter may be oversampled
+DAMPING = 0.97  # share of the energy in the usual polarisation that is ignored
+FAR_STRIDE = 2  # every second gate votes, as clutter may be oversampled
 FIRM_QUORUM, SPARE_QUORUM = 5, 2
+
+
+def against_floor(probed: Complex, core: int) -> Real:
+    """(gate, probe) energy, with the polarisation of the faster orders damped. Rain has one, and clutter another."""
+    h, v, cross = *power(probed), probed[0].conj() * probed[1]
+    vote = ratio(1, h + v)[:, core:]
+    usual_h, usual_v, usual = ((each[:, core:] * vote).mean(axis=-1, keepdims=True) for each in (h, v, cross))
+    return np.maximum(h + v - DAMPING * (h * usual_h + v * usual_v + 2 * (cross * usual.conj()).real), 0)
 
 
 def find_knee(energy: Real, design: Design) -> tuple[Index, Mask, Real]:
@@ -34,30 +43,19 @@ def find_knee(energy: Real, design: Design) -> tuple[Index, Mask, Real]:
 
 
 def is_weather(core: Complex, peaked: Mask, floor: Real) -> Mask:
-    """(gate,): the slow echo has the H-V phase, ratio and power of the weather around it."""
-    h, v = power(core).sum(axis=-1)
-    phase = unit((core[0].conj() * core[1]).sum(axis=-1))
-    balance = 0.5 * np.log(np.maximum(ratio(h, v), 1e-30))
-    total = h + v
-    tolerance = LIKENESS + NOISE_ALLOWANCE * ratio(floor, total)
-
-    def like(offset: int) -> Mask:
-        distance = power(phase - from_gate(phase, offset)) + (balance - from_gate(balance, offset)) ** 2
-        other = from_gate(total, offset)
-        return (distance < tolerance) & (other < POWER_SPAN * total) & (total < POWER_SPAN * other)
-
-    offsets = [offset for offset in range(-REACH, REACH + 1) if offset]
-    firm = ~peaked | (np.sum([like(FAR_STRIDE * offset) for offset in offsets], axis=0) >= FIRM_QUORUM)
-    return firm | (np.sum([like(offset) & from_gate(firm, offset) for offset in offsets], axis=0) >= SPARE_QUORUM)
+    """(gate,): the slow echo is no peak, or is like firm weather nearby: gates with no peak, or with many like it."""
+    slow = signature(*power(core).sum(axis=-1), (core[0].conj() * core[1]).sum(axis=-1), floor)
+    firm = ~peaked | (votes(slow, slow, FAR_STRIDE) >= FIRM_QUORUM)
+    return ~peaked | (votes(slow, slow, voters=firm) >= SPARE_QUORUM)
 
 
-def remove(samples: Complex, design: Design) -> tuple[Complex, Index, Real]:
+def remove(samples: Complex, calm: Mask, design: Design) -> tuple[Complex, Index, Real]:
     """(channel, gate, pulse) samples without their ground clutter.
 
     Also, per gate, the band below which all orders were removed, and the hh power removed.
     """
-    probed = samples[:2] @ design.probes.T
-    knee, steady, floor = find_knee(power(probed).sum(axis=0), design)
+    probed = samples[:2] @ design.probes.T * ~calm[:, None]
+    knee, steady, floor = find_knee(against_floor(probed, design.core), design)
     weather = is_weather(probed[..., : design.core], knee > 0, floor)
     band = np.where(steady | ~weather, knee, 0)
     weights = (samples @ design.basis.T) * (np.arange(len(design.basis)) < design.edges[band, None])

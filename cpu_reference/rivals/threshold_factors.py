@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal.windows import dpss
 
 from ..arrays import Complex, Real, power, ratio
-from ..moments import Filtered, Radar, fields, pulse_pair
+from ..moments import Filtered, Radar, covariances, fields, pulse_pair
 from ..noise import Noise
 from ..spectra import blank_missing, spectra, window
 from ..unfiltered import find_noise
@@ -31,7 +31,7 @@ def run(ray: Complex, radar: Radar, *, stop_band: float, log: float, sqi: float,
     samples = raw - raw @ basis.T @ basis
     noise = find_noise(raw, radar)
     left = 1 - len(basis) / pulses
-    sums = pulse_pair(samples, Noise(left * noise.h, left * noise.v, left * noise.vh), radar.delay)
+    sums = pulse_pair(covariances(samples), Noise(left * noise.h, left * noise.v, left * noise.vh), radar.delay)
     moments = fields(sums, power(raw[0]).mean(axis=-1) - noise.h, noise, radar)
 
     received = sums.h + left * noise.h

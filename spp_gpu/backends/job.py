@@ -54,9 +54,9 @@ class Job:
 
     @property
     def given_noise(self) -> NDArray[np.float64]:
-        """(ray, 2) noise powers of H and V; NaN where they are to be estimated."""
-        noise = np.empty((self.sweep.shape[0], 2))
-        for column, given in enumerate((self.sweep.noise_h, self.sweep.noise_v)):
+        """(ray, 4) noise powers of H and V that the user gave, then those that the recorder noted; NaN for none."""
+        sweep, noise = self.sweep, np.empty((self.sweep.shape[0], 4))
+        for column, given in enumerate((sweep.noise_h, sweep.noise_v, sweep.recorded_noise_h, sweep.recorded_noise_v)):
             noise[:, column] = np.nan if given is None else given
         return noise
 
@@ -79,14 +79,14 @@ class Job:
 @dataclass(frozen=True)
 class Output:
     fields: NDArray[np.float32]  # (len(FIELDS), ray, gate)
-    noise: NDArray[np.float64]  # (ray, 2) powers of H and V
+    noise: NDArray[np.float64]  # as `Job.given_noise`, with the powers that were used in the first two columns
     mask: Mask | None = None  # if it was wanted; on the GPU if the samples were
 
     @classmethod
     def empty(cls, job: Job) -> Output:
         rays, gates, _ = shape = job.sweep.shape
         mask = np.empty(shape, bool) if job.want_mask else None
-        return cls(np.empty((len(FIELDS), rays, gates), np.float32), np.empty((rays, 2)), mask)
+        return cls(np.empty((len(FIELDS), rays, gates), np.float32), np.empty((rays, 4)), mask)
 
     def undo(self, factor: NDArray[np.float64], rays: slice) -> None:
         """Take the `factor` (ray,) of `single_precision` back out of the results of some rays."""

@@ -27,8 +27,9 @@ _MODULES: dict[str, ModuleType] = {
 
 def filter_ray(job: Job, ray: int) -> Filtered:
     samples = np.concatenate([to_numpy(channel[ray : ray + 1]) for channel in job.channels])
-    noise_h, noise_v = (None if np.isnan(given) else given for given in job.given_noise[ray])
-    radar = Radar(job.sweep.nyquist, job.to_dbz, job.delay, noise_h, noise_v, job.scan_width)
+    noise = job.given_noise[ray]
+    given, recorded = (None if np.isnan(each) else each for each in noise[:2]), np.nan_to_num(noise[2:])
+    radar = Radar(job.sweep.nyquist, job.to_dbz, job.delay, *given, job.scan_width, *recorded, job.sweep.radar_constant)
     return _MODULES[job.filter.name].run(samples, radar, **asdict(job.filter))
 
 
@@ -38,7 +39,7 @@ def start(job: Job) -> Callable[[], Output]:
         filtered = filter_ray(job, ray)
         for row, name in enumerate(FIELDS):
             output.fields[row, ray] = filtered.fields.get(name, 0)
-        output.noise[ray] = filtered.noise.h, filtered.noise.v
+        output.noise[ray, :2] = filtered.noise.h, filtered.noise.v
         if output.mask is not None:
             output.mask[ray] = filtered.mask
         job.progress(1)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cpu_reference import noise, spectra, threshold
 from cpu_reference.adaptive import UNTOUCHED_GAIN
-from cpu_reference.adaptive.design import design
+from cpu_reference.adaptive.design import design, sample_stride
 from cpu_reference.arrays import Real
 
 from ..filters import SPP, Adaptive
@@ -26,6 +26,7 @@ class Tiling(NamedTuple):
 
     gates: int
     bins: int
+    looks: float
     start: float
     cut: float
     mean_below_cut: float
@@ -40,6 +41,7 @@ class Geometry(NamedTuple):
     pulses: int
     nyquist: float
     delay: float
+    constant: float  # `to_dbz` at 1 km
     lag_gain: float  # of `window`
     window: Floats  # (pulse,) divided by the pulse count
     phasors: Floats  # (bin, 4) cosine and sine of each bin's phase step, then of the lag of vv
@@ -66,6 +68,9 @@ class Design(NamedTuple):
     edges: Ints
     probes: Floats
     probe_edges: Ints
+    parts: Ints
+    slow_limit: float
+    slow_orders: int
     core: int
     clutter_fall: Floats
     steady_fall: Floats
@@ -78,6 +83,8 @@ class Design(NamedTuple):
     box: int
     seed_sigmas: float
     grow_sigmas: float
+    sample_stride: int
+    only_weather: bool
 
 
 def word_count(bits: int) -> int:
@@ -110,6 +117,7 @@ def geometry(job: Job) -> Geometry:
         pulses=pulses,
         nyquist=job.sweep.nyquist,
         delay=job.delay,
+        constant=float(job.sweep.radar_constant),
         lag_gain=spectra.lag_one_gain(weights),
         window=_floats(weights / pulses),
         phasors=_floats(np.stack([part(phase * lag) for lag in (1, job.delay) for part in (np.cos, np.sin)], axis=1)),
@@ -139,7 +147,8 @@ def adaptive(job: Job) -> Design:
     pulses, bins = job.sweep.shape[2], tiling(job).bins
     exact = design(pulses, job.sweep.nyquist, method.clutter_width, job.scan_width, method.false_alarm)
     whole = exact.gain[1, :, : pulses // bins * bins].reshape(len(exact.edges), -1, bins) > UNTOUCHED_GAIN
-    members = {**vars(exact), "usable": whole.all(axis=-1)}
+    members = {**vars(exact), "usable": whole.all(axis=-1), "only_weather": method.only_weather}
+    members["sample_stride"] = sample_stride(*job.sweep.shape[1:])
     arrays = {name: value for name, value in members.items() if isinstance(value, np.ndarray)}
     tables = {
         name: value.astype(np.int32) if value.dtype.kind == "i" else _floats(value) for name, value in arrays.items()

@@ -17,10 +17,11 @@ from ..engine import process
 from ..filters import resolve
 from ..sweep import Sweep
 from .baseline import CupyFilter, OpenCvFilter, ScipyFilter
-from .scene import RADARS
+from .scene import ABSENT, RADARS, Scene
 from .storm import storm
 
 SIZES = {"c": (360, 1000), "s": (360, 1000), "x": (140, 512)}  # rays and gates
+COVER = {"dry": (0.1, 0.05), "full": (1.0, 0.5)}  # shares of the gates with rain, and with ground clutter
 ORDERS = ("pulses", "gates")  # which are adjacent in memory
 FILTERS = ("paper", "adaptive")
 BASELINE = "SciPy baseline (mask only)"
@@ -28,9 +29,16 @@ BASELINE = "SciPy baseline (mask only)"
 Contenders = dict[str, Callable[[], Any]]
 
 
-def scene(band: str, rays: int | None = None) -> Sweep:
-    """A whole turn with rain, ground clutter and stripes."""
-    return storm(RADARS[band], rays or SIZES[band][0], SIZES[band][1], seed=0).sweep()
+def scene(band: str, rays: int | None = None, weather: str = "storm") -> Sweep:
+    """A whole turn: the simulator's `storm`, or one of COVER."""
+    rays, gates = rays or SIZES[band][0], SIZES[band][1]
+    if weather == "storm":
+        return storm(RADARS[band], rays, gates, seed=0).sweep()
+    drawn, reach, (wet, cluttered) = Scene(radar := RADARS[band], rays, gates), np.arange(gates) / gates, COVER[weather]
+    wind, snr = 0.6 * radar.nyquist * np.cos(np.radians(drawn.azimuth))[:, None], 25 + 10 * np.sin(20 * reach)
+    drawn.add_rain(np.where(abs(reach - 0.5) <= wet / 2, snr, ABSENT), wind, 0.1 * radar.nyquist, phidp=60 * reach)
+    drawn.add_ground(np.where(reach < cluttered, drawn.rng.uniform(20, 60, drawn.shape), ABSENT), 0.015 * radar.nyquist)
+    return drawn.sweep()
 
 
 def in_order(sweep: Sweep, order: str) -> Sweep:

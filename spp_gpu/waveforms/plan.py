@@ -60,7 +60,7 @@ class Plan:
         fields = dict(zip(FIELDS, output.fields, strict=True))
         removed, prt = fields.pop("REMOVED").astype(np.uint8), float(self.sweep.prt)
         timing = {"prt": prt, "nyquist_velocity": self.nyquist, "unambiguous_range": LIGHT * prt / 2}
-        noise = dict(zip(("noise_h", "noise_v"), output.noise.T.copy(), strict=True))
+        noise = dict(zip(("noise_h", "noise_v"), output.noise.T[:2].copy(), strict=True))
         return Measured(
             fields, removed, {name: np.full(rays, value) for name, value in timing.items()} | noise, output.mask
         )

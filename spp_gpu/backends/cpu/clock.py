@@ -14,6 +14,8 @@ from .simd import intrinsic
 Ticks = NDArray[np.int64]  # (stage + 1,) cycles spent, then the last reading; empty unless it is wanted
 STAGES = (
     "decode",
+    "survey",
+    "faults",
     "bursts",
     "ground",
     "FFT",
@@ -25,7 +27,9 @@ STAGES = (
     "objects",
     "moments",
 )
-DECODE, BURSTS, GROUND, FFT, SPECTRA, NOISE, LINES, THRESHOLD, CLOSING, OBJECTS, MOMENTS = range(len(STAGES))
+DECODE, SURVEY, FAULTS, BURSTS, GROUND, FFT, SPECTRA, NOISE, LINES, THRESHOLD, CLOSING, OBJECTS, MOMENTS = range(
+    len(STAGES)
+)
 
 
 @intrinsic

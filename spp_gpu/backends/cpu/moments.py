@@ -2,12 +2,29 @@
 
 import math
 
+import numpy as np
+
 from ..tables import Floats, Geometry, Words
 from .jit import inline, stage
-from .layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, bins_to_visit, is_set, sample
+from .layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, bins_to_visit, is_set, strips
 from .maths import MISSING, angle, exp, log, magnitude, phasor, ratio
 from .noise import Noise
-from .simd import Vec, item, larger, load, smaller, splat, sqrt, store, where
+from .simd import (
+    LANES,
+    STRIP,
+    Vec,
+    anywhere,
+    item,
+    larger,
+    load,
+    smaller,
+    splat,
+    sqrt,
+    store,
+    store_strip,
+    where,
+    zero_strip,
+)
 
 # Rows of a block's `sums` (row, lane). The first five are the planes of `cells`.
 LAG_REAL, LAG_IMAG, TOTAL = range(5, 8)
@@ -78,18 +95,20 @@ def masked_sums(
 def covariances(series: Floats, sums: Floats) -> None:
     """The first half of pulse-pair processing, before the noise is known."""
     pulses = series.shape[1] // 2
-    h = v = vh = real = imag = lag_real = lag_imag = last_r = last_i = splat(0)
-    for pulse in range(pulses):
-        (hr, hi), (vr, vi) = sample(series, 0, pulse), sample(series, 1, pulse)
-        h, v = h + (hr * hr + hi * hi), v + (vr * vr + vi * vi)
-        real, imag = real + (hr * vr + hi * vi), imag + (hr * vi - hi * vr)
-        lag_real, lag_imag = lag_real + (last_r * hr + last_i * hi), lag_imag + (last_r * hi - last_i * hr)
-        last_r, last_i = hr, hi
-        if len(series) > 2:
-            vr, vi = sample(series, 2, pulse)
+    each, each_pair = np.float32(1 / pulses), np.float32(1 / max(pulses - 1, 1))
+    for lane in range(0, LANES, STRIP):
+        h = v = vh = real = imag = lag_real = lag_imag = last_r = last_i = zero_strip()
+        for pulse in range(pulses):
+            (hr, hi), (vr, vi) = strips(series, 0, pulse, lane), strips(series, 1, pulse, lane)
+            h, v = h + hr * hr + hi * hi, v + vr * vr + vi * vi
+            real, imag = real + hr * vr + hi * vi, imag + hr * vi - hi * vr
+            lag_real, lag_imag = lag_real + last_r * hr + last_i * hi, lag_imag + last_r * hi - last_i * hr
+            last_r, last_i = hr, hi
+        for pulse in range(pulses if len(series) > 2 else 0):
+            vr, vi = strips(series, 2, pulse, lane)
             vh += vr * vr + vi * vi
-    each, each_pair = 1 / pulses, 1 / max(pulses - 1, 1)
-    _put(sums, h * each, v * each, vh * each, (real * each, imag * each), (lag_real * each_pair, lag_imag * each_pair))
+        for row, total in enumerate((h, v, real, imag, vh, lag_real, lag_imag)):
+            store_strip(sums, row, lane, total * (each if row < LAG_REAL else each_pair))
 
 
 @stage
@@ -109,16 +128,15 @@ def fields(
     sums: Floats, lag_gain: float, noise: Noise, scale: float, geometry: Geometry, gate: int, out: Floats
 ) -> None:
     """Write a block's moments to `out` (field, gate). The row TOTAL of `sums` still includes the noise."""
-    h = where(load(sums, HH) > 0, load(sums, HH), MISSING)
-    v, missing = load(sums, VV), h * 0
-    lag_real, lag_imag, real, imag = (
-        load(sums, LAG_REAL),
-        load(sums, LAG_IMAG),
-        load(sums, CROSS_REAL),
-        load(sums, CROSS_IMAG),
-    )
-    level, total = DECIBEL * log(h), DECIBEL * log(load(sums, TOTAL) - noise.h)
+    h, total = where(load(sums, HH) > 0, load(sums, HH), MISSING), DECIBEL * log(load(sums, TOTAL) - noise.h)
     to_dbz, speed = load(geometry.to_dbz, gate) - 20 * math.log10(scale), geometry.nyquist / math.pi
+    if not anywhere(h > 0):
+        for field in range(REMOVED):
+            store(out, (field, gate), total + to_dbz if field == DBTH else h)
+        return
+    v, missing, level = load(sums, VV), h * 0, DECIBEL * log(h)
+    lag_real, lag_imag = load(sums, LAG_REAL), load(sums, LAG_IMAG)
+    real, imag = load(sums, CROSS_REAL), load(sums, CROSS_IMAG)
     store(out, (DBZH, gate), level + to_dbz)
     store(out, (DBTH, gate), total + to_dbz)
     store(out, (VRADH, gate), missing - speed * angle(lag_real, lag_imag))

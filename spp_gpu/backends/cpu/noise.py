@@ -15,6 +15,8 @@ from .maths import INFINITY
 from .simd import LANES, Vec, count, float_from_bits, lane_sum, load, slide, splat, store, where
 from .threshold import total_power
 
+Known = NDArray[np.float64]  # a row of `Job.given_noise`
+
 
 class Noise(NamedTuple):
     """Mean powers of one sample, at the ray's scale."""
@@ -65,7 +67,8 @@ def _count_up_to(tiles: Floats, plane: int, limit: float) -> int:
 
 
 @stage
-def _level(tiles: Floats, plane: int, rank: int, tiling: Tiling) -> float:
+def ranked(tiles: Floats, plane: int, rank: int) -> float:
+    """The value that sorting would put at `rank`."""
     low, high = 0, 0x7F7FFFFF  # positive floats are ordered as their bits are
     while low < high:
         middle = (low + high) // 2
@@ -73,7 +76,12 @@ def _level(tiles: Floats, plane: int, rank: int, tiling: Tiling) -> float:
             high = middle
         else:
             low = middle + 1
-    level = float_from_bits(low) / tiling.start
+    return float(float_from_bits(low))
+
+
+@stage
+def _level(tiles: Floats, plane: int, rank: int, tiling: Tiling) -> float:
+    level = ranked(tiles, plane, rank) / tiling.start
     for _ in range(PASSES):
         total, found = splat(0), 0
         for i in range(0, tiles.shape[1], LANES):
@@ -85,36 +93,34 @@ def _level(tiles: Floats, plane: int, rank: int, tiling: Tiling) -> float:
 
 
 @stage
-def _estimate(tiles: Floats, pulses: int, tiling: Tiling) -> Noise:
+def from_tiles(tiles: Floats, pulses: int, tiling: Tiling) -> tuple[Noise, float]:
+    """The noise, and the part of it that H and V share."""
     whole = _count_up_to(tiles, HH, 3e38)
     if whole == 0:
-        return Noise(0.0, 0.0, 0.0, 0.0, 0.0)
+        return Noise(0.0, 0.0, 0.0, 0.0, 0.0), 0.0
     h = v = vh = 0.0
     for plane in (HH, VV, VH):
         level = _level(tiles, plane, int(START_SHARE * whole), tiling) if plane < len(tiles) else 0.0
         h, v, vh = v, vh, level
-    sum_h = sum_v = real = imag = splat(0)
+    sum_h = sum_v = real = imag = squares = products = splat(0)
     found = 0
     for i in range(0, tiles.shape[1], LANES):
-        tile_h, tile_v = load(tiles, (HH, i)), load(tiles, (VV, i))
-        quiet = (tile_h <= tiling.loose_cut * h) & (tile_v <= tiling.loose_cut * v)
-        sum_h, sum_v, found = sum_h + where(quiet, tile_h, 0), sum_v + where(quiet, tile_v, 0), found + count(quiet)
-        real, imag = (
-            real + where(quiet, load(tiles, (CROSS_REAL, i)), 0),
-            imag + where(quiet, load(tiles, (CROSS_IMAG, i)), 0),
-        )
+        quiet = (load(tiles, (HH, i)) <= tiling.loose_cut * h) & (load(tiles, (VV, i)) <= tiling.loose_cut * v)
+        own_h, own_v = where(quiet, load(tiles, (HH, i)), 0), where(quiet, load(tiles, (VV, i)), 0)
+        own_r, own_i = where(quiet, load(tiles, (CROSS_REAL, i)), 0), where(quiet, load(tiles, (CROSS_IMAG, i)), 0)
+        sum_h, sum_v, real, imag, found = sum_h + own_h, sum_v + own_v, real + own_r, imag + own_i, found + count(quiet)
+        squares, products = squares + (own_r * own_r + own_i * own_i), products + own_h * own_v
     if found == 0:
-        return Noise(h * pulses, v * pulses, vh * pulses, 0.0, 0.0)
+        return Noise(h * pulses, v * pulses, vh * pulses, 0.0, 0.0), 0.0
     each = pulses / found / tiling.mean_below_loose_cut
-    return Noise(
-        lane_sum(sum_h) * each, lane_sum(sum_v) * each, vh * pulses, lane_sum(real) * each, lane_sum(imag) * each
-    )
+    h, v = lane_sum(sum_h) * each, lane_sum(sum_v) * each
+    coherence = (lane_sum(squares) / max(lane_sum(products), 1e-300) * tiling.looks - 1) / max(tiling.looks - 1, 1e-9)
+    return Noise(h, v, vh * pulses, lane_sum(real) * each, lane_sum(imag) * each), math.sqrt(max(coherence, 0) * h * v)
 
 
 @stage
-def estimate(tiles: Floats, pulses: int, tiling: Tiling, scale: float, known: NDArray[np.float64]) -> Noise:
-    """The ray's noise. `known` (2,) holds H and V at the samples' own scale; NaNs in it are filled in."""
-    noise = _estimate(tiles, pulses, tiling)
+def prefer_given(noise: Noise, scale: float, known: Known) -> Noise:
+    """`known` is at the samples' own scale, and gets the powers that are used."""
     h, v = known[0] * scale**2, known[1] * scale**2
     if not math.isnan(h):
         noise = Noise(h, noise.v, noise.vh, 0.0, 0.0)
@@ -127,3 +133,8 @@ def estimate(tiles: Floats, pulses: int, tiling: Tiling, scale: float, known: ND
 @inline
 def uncorrelated(noise: Noise) -> Noise:
     return Noise(noise.h, noise.v, noise.vh, 0.0, 0.0)
+
+
+@inline
+def estimate(tiles: Floats, pulses: int, tiling: Tiling, scale: float, known: Known) -> Noise:
+    return prefer_given(uncorrelated(from_tiles(tiles, pulses, tiling)[0]), scale, known)

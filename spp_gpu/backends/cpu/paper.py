@@ -15,6 +15,7 @@ from .workspace import Rays, Workspace, deliver, plane_count
 class Scratch(NamedTuple):
     series: Floats
     cells: Floats  # (block, plane, bin, lane)
+    tiles: Floats
     ring: Floats
     closing: Words
     runs: objects.Runs
@@ -25,11 +26,12 @@ def constants(job: Job) -> Paper:
     return paper(job.filter, job.sweep.shape[2])
 
 
-def allocate(geometry: Geometry, spp: Paper, channels: int) -> Scratch:
+def allocate(geometry: Geometry, tiling: Tiling, spp: Paper, channels: int) -> Scratch:
     gates, pulses = geometry.gates, geometry.pulses
     return Scratch(
         series=aligned(channels, 2 * pulses, LANES),
         cells=aligned(block_count(gates), plane_count(channels), pulses, LANES),
+        tiles=noise.scratch(plane_count(channels), gates, pulses, tiling),
         ring=aligned(4 * (pulses + len(spp.taps)), LANES),
         closing=closing.scratch(gates, pulses, spp.radius),
         runs=objects.scratch(gates, pulses),
@@ -72,7 +74,7 @@ def run(
             decode.blank_missing(series, energy)
             spectra.products(series, plan.position, cells)
             clock.lap(ticks, clock.SPECTRA)
-            store(work.sums, (block, moments.TOTAL), noise.add_tiles(cells, block, tiling, work.barred, work.tiles))
+            store(work.sums, (block, moments.TOTAL), noise.add_tiles(cells, block, tiling, work.barred, own.tiles))
             clock.lap(ticks, clock.NOISE)
             if spp.uses_ldr:
                 threshold.ldr_test(cells, series, plan.position, spp.taps, spp.limit, own.ring, mask, gate)
@@ -81,7 +83,7 @@ def run(
             clock.lap(ticks, clock.THRESHOLD)
         closing.keep_bins(mask, spp.passband)
         refine(mask, gates, pulses, spp, own.closing, own.runs, ticks)
-        floor = noise.uncorrelated(noise.estimate(work.tiles, pulses, tiling, scale, rays.noise[rays.first + ray]))
+        floor = noise.estimate(own.tiles, pulses, tiling, scale, rays.noise[rays.first + ray])
         clock.lap(ticks, clock.NOISE)
         for block in range(len(own.cells)):
             gate, sums = block * LANES, work.sums[block]

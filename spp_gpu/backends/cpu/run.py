@@ -33,7 +33,7 @@ class _Kit:
     def __init__(self, job: Job) -> None:
         pipeline, channels = importlib.import_module(f".{PIPELINES[job.filter.name]}", __package__), len(job.channels)
         geometry, tiling, constants = tables.geometry(job), tables.tiling(job), pipeline.constants(job)
-        memory = workspace.allocate(geometry, tiling, channels), pipeline.allocate(geometry, constants, channels)
+        memory = workspace.allocate(geometry, tiling), pipeline.allocate(geometry, tiling, constants, channels)
         self.kernel, self.arguments = pipeline.run, (geometry, tiling, fft.plan(geometry.pulses), constants, *memory)
         self.nbytes = _bytes_in(self.arguments)
 

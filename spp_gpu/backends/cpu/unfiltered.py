@@ -16,6 +16,7 @@ from .workspace import Rays, Workspace, deliver, plane_count
 class Scratch(NamedTuple):
     series: Floats
     cells: Floats  # one block's
+    tiles: Floats
 
 
 def constants(job: Job) -> Words:
@@ -23,9 +24,10 @@ def constants(job: Job) -> Words:
     return pack(np.ones(job.sweep.shape[2], bool))
 
 
-def allocate(geometry: Geometry, every_bin: Words, channels: int) -> Scratch:
-    pulses = geometry.pulses
-    return Scratch(aligned(channels, 2 * pulses, LANES), aligned(plane_count(channels), pulses, LANES))
+def allocate(geometry: Geometry, tiling: Tiling, every_bin: Words, channels: int) -> Scratch:
+    pulses, planes = geometry.pulses, plane_count(channels)
+    tiles = noise.scratch(planes, geometry.gates, pulses, tiling)
+    return Scratch(aligned(channels, 2 * pulses, LANES), aligned(planes, pulses, LANES), tiles)
 
 
 @entry
@@ -47,8 +49,8 @@ def run(
                 ahead = decode.in_ray(rays.sources, channel, ray + 1, block * LANES, pulses)
                 fft.transform(own.series, channel, plan, work.spare, ahead)
             spectra.products(own.series, plan.position, own.cells)
-            noise.add_tiles(own.cells, block, tiling, work.barred, work.tiles)
-        floor = noise.uncorrelated(noise.estimate(work.tiles, pulses, tiling, scale, rays.noise[rays.first + ray]))
+            noise.add_tiles(own.cells, block, tiling, work.barred, own.tiles)
+        floor = noise.estimate(own.tiles, pulses, tiling, scale, rays.noise[rays.first + ray])
         for block in range(len(work.sums)):
             moments.pulse_pair(work.sums[block], floor, geometry.delay)
             moments.fields(work.sums[block], 1.0, floor, scale, geometry, block * LANES, work.out)

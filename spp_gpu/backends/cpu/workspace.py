@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from ..job import FIELDS
 from ..tables import Floats, Geometry, Tiling, Words, word_count
-from . import noise
 from .clock import Ticks
 from .decode import Sources
 from .jit import inline, stage
@@ -23,7 +22,7 @@ class Rays(NamedTuple):
     first: int  # the row of the results that the first ray has
     length: int
     fields: Floats  # (field, ray, gate)
-    noise: NDArray[np.float64]  # (ray, 2) given, or NaN to be filled in
+    noise: NDArray[np.float64]  # see `Job.given_noise`; the NaNs of the first two columns are filled in
     masks: Words  # (ray, gate, word), or empty if they are not wanted
     ticks: Ticks
 
@@ -32,7 +31,6 @@ class Workspace(NamedTuple):
     """What every filter needs."""
 
     spare: Floats  # a series of two channels, for any stage's own use
-    tiles: Floats
     barred: Floats  # (tile, lane) zeros, unless tiles are to be left out
     ones: Floats  # (bin, lane)
     flat: Floats  # (pulse,) ones
@@ -41,13 +39,12 @@ class Workspace(NamedTuple):
     out: Floats  # (field, gate)
 
 
-def allocate(geometry: Geometry, tiling: Tiling, channels: int) -> Workspace:
-    gates, pulses, blocks = geometry.gates, geometry.pulses, block_count(geometry.gates)
+def allocate(geometry: Geometry, tiling: Tiling) -> Workspace:
+    pulses, blocks = geometry.pulses, block_count(geometry.gates)
     ones = aligned(pulses, LANES)
     ones[:] = 1
     return Workspace(
         spare=aligned(2, pulses + 2, LANES),
-        tiles=noise.scratch(plane_count(channels), gates, pulses, tiling),
         barred=aligned(pulses // tiling.bins, LANES),
         ones=ones,
         flat=np.ones(pulses, np.float32),

@@ -10,7 +10,7 @@
 using Index = long long;  // batches may hold more than 2^31 cells
 using Address = unsigned long long;
 
-constexpr int WARP = 32, BLOCK = 128, WARPS = BLOCK / WARP;
+constexpr int WARP = 32, BLOCK = 128, WARPS = BLOCK / WARP, MOST_WARPS = 16;
 constexpr unsigned ALL = 0xffffffffu;
 constexpr float PI = 3.14159265358979f;
 
@@ -27,10 +27,14 @@ struct Sums {  // of one gate; the cross term is conj(hh) vv
 };
 
 struct Gate {  // what the adaptive filter's stages tell each other
+    float calm, witness, weight;
     float turn, bridged;  // the dominant echo's phase step, and the share of pulses in bursts
-    float knee, steady, phase_real, phase_imag, balance, slow_power, tolerance, firm;
-    float band, clutter;  // polynomial bands and hh power removed
-    float taper, pedestal;
+    float knee, steady;
+    float phase_real, phase_imag, balance, power, tolerance;  // of the slow echo, then the whole, then what is left
+    float firm;  // that power, where the echo is surely weather
+    float band, kept, clutter;  // polynomial bands removed, the share of the orders left, and the hh power removed
+    float coherence, profile, taper;  // the profile is the gate's noise over the ray's
+    float turbine, signal, shared_real, shared_imag, severe;
     float flags, cut;  // the field REMOVED so far, and whether the gate has holes
     float excess, cells;  // over the noise, in the mask
     float high_ldr, low_ldr;
@@ -111,6 +115,17 @@ DEVICE T block_sum(T value) {
     __syncthreads();
     value = 0;
     for (int each = 0; each < blockDim.x / WARP; ++each) value += partial[each];
+    __syncthreads();
+    return value;
+}
+
+// The sum over a block's warps, lane by lane.
+DEVICE float column_sum(float value) {
+    __shared__ float partial[MOST_WARPS][WARP];
+    partial[warp()][lane()] = value;
+    __syncthreads();
+    value = 0;
+    for (int each = 0; each < blockDim.x / WARP; ++each) value += partial[each][lane()];
     __syncthreads();
     return value;
 }

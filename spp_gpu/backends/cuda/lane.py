@@ -24,7 +24,7 @@ def bytes_per_ray(job: Job) -> int:
     """A bound on what a lane needs of the device."""
     _, gates, pulses = job.sweep.shape
     # Per channel: the upload, the series, cuFFT's work area and polynomial weights. Then pictures and runs.
-    return gates * ((pulses + WORD) * (32 * len(job.channels) + 16) + 4 * (len(FIELDS) + 48))
+    return gates * ((pulses + WORD) * (32 * len(job.channels) + 24) + 4 * (len(FIELDS) + 64))
 
 
 def _twin(array: cupy.ndarray) -> NDArray[np.generic]:

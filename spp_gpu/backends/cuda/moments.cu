@@ -18,17 +18,8 @@ KERNEL sum_masked(Shape s, const float2* series, const unsigned* mask, const Noi
 KERNEL covariances(Shape s, const float2* series, Sums* sums) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
-    const float2 *hh = series + row(s, at, 0), *vv = series + row(s, at, 1);
-    float h = 0, v = 0, vh = 0;
-    float2 cross = nothing(), lag = nothing();
-    for (int pulse = lane(); pulse < s.pulses; pulse += WARP) {
-        h += power(hh[pulse]), v += power(vv[pulse]), cross = cross + conjugate(hh[pulse]) * vv[pulse];
-        if (pulse) lag = lag + conjugate(hh[pulse - 1]) * hh[pulse];
-        if (s.channels > 2) vh += power(series[row(s, at, 2) + pulse]);
-    }
-    h = warp_sum(h) / s.pulses, v = warp_sum(v) / s.pulses, vh = warp_sum(vh) / s.pulses;
-    cross = warp_sum(cross) * (1.0f / s.pulses), lag = warp_sum(lag) * (1.0f / max(s.pulses - 1, 1));
-    if (lane() == 0) sums[at.id] = {h, v, vh, cross.x, cross.y, lag.x, lag.y};
+    const Sums own = covariances_of(s, series, at);
+    if (lane() == 0) sums[at.id] = own;
 }
 
 // A thread for each gate: the second half. The mask becomes every bin.
@@ -49,7 +40,8 @@ KERNEL fields(Shape s, const Sums* sums, const float2* totals, const Noise* nois
     const Sums own = sums[at.id];
     const float2 lag = make_float2(own.lag_real, own.lag_imag), cross = make_float2(own.cross_real, own.cross_imag);
     const float noise = noises[at.ray].h, level = decibels(own.h), total = decibels(totals[at.id].x - noise);
-    const float absent = own.h > 0 ? 0 : missing(), offset = to_dbz[at.gate] - 6.02059991f * shifts[at.ray];
+    const float absent = own.h > 0 ? 0 : missing(), profile = flagged ? decibels(gates[at.id].profile) : 0;
+    const float offset = to_dbz[at.gate] - 6.02059991f * shifts[at.ray] + profile;
     const auto put = [&](int field, float value) { out[(Index(at.ray) * FIELDS + field) * s.gates + at.gate] = value; };
     put(DBZH, level + offset);
     put(DBTH, total + offset);

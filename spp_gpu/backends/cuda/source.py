@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import io
 import re
 from functools import cache
@@ -9,13 +10,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cpu_reference import adaptive, noise
-from cpu_reference.adaptive import bursts, depolarised, design, detect, ground, lines, restore, whiten
 
 from ...errors import BackendError
 
 FOLDER = Path(__file__).parent
 OPTIONS = ("-std=c++17",)
-_CONSTANTS = (adaptive, noise, bursts, depolarised, design, detect, ground, lines, restore, whiten)
+_RENAMED = {"floor": "along"}  # C has taken that name
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _KERNEL = re.compile(r"^KERNEL (\w+)\(([^)]*)\)", re.MULTILINE)
 _PARAMETER = re.compile(r"(?:const )?([\w ]+?)(\*?) (\w+)")
@@ -42,14 +42,17 @@ def files() -> list[str]:
 def _constants() -> str:
     """The reference's numbers, a namespace for each module, so that each is written down once."""
     text = ""
-    for module in _CONSTANTS:
+    for module in (adaptive, noise, *filter(inspect.ismodule, vars(adaptive).values())):
+        if not module.__name__.startswith(("cpu_reference.adaptive", noise.__name__)):
+            continue
+        space = module.__name__.rpartition(".")[2]
         numbers = {
             name: value for name, value in vars(module).items() if name.isupper() and type(value) in (int, float)
         }
         body = " ".join(
             f"[[maybe_unused]] constexpr {type(value).__name__} {name} = {value!r};" for name, value in numbers.items()
         )
-        text += f"namespace {module.__name__.rpartition('.')[2]} {{ {body} }}\n"
+        text += f"namespace {_RENAMED.get(space, space)} {{ {body} }}\n"
     return text
 
 

@@ -28,7 +28,28 @@ DEVICE Sums masked_sums(Shape s, const float2* series, Place at, int taper, cons
     return {warp_sum(h), warp_sum(v) - white * noise.v, warp_sum(vh) - white * noise.vh, cross.x, cross.y, lag.x, lag.y};
 }
 
-// The second half of pulse-pair processing, on what the kernel `covariances` left.
+// The whole warp calls this: the first half of pulse-pair processing, before the noise is known.
+DEVICE Sums covariances_of(Shape s, const float2* series, Place at) {
+    const float2 *hh = series + row(s, at, 0), *vv = series + row(s, at, 1);
+    float h = 0, v = 0, vh = 0;
+    float2 cross = nothing(), lag = nothing();
+    for (int pulse = lane(); pulse < s.pulses; pulse += WARP) {
+        h += power(hh[pulse]), v += power(vv[pulse]), cross = cross + conjugate(hh[pulse]) * vv[pulse];
+        if (pulse) lag = lag + conjugate(hh[pulse - 1]) * hh[pulse];
+        if (s.channels > 2) vh += power(series[row(s, at, 2) + pulse]);
+    }
+    h = warp_sum(h) / s.pulses, v = warp_sum(v) / s.pulses, vh = warp_sum(vh) / s.pulses;
+    cross = warp_sum(cross) * (1.0f / s.pulses), lag = warp_sum(lag) * (1.0f / max(s.pulses - 1, 1));
+    return {h, v, vh, cross.x, cross.y, lag.x, lag.y};
+}
+
+// Correlations from pulse to pulse, and from H to V.
+DEVICE float2 in_time(const Sums& raw) { return make_float2(raw.lag_real, raw.lag_imag) * ratio(1, raw.h); }
+DEVICE float2 across(const Sums& raw) {
+    return make_float2(raw.cross_real, raw.cross_imag) * ratio(1, sqrtf(raw.h) * sqrtf(raw.v));
+}
+
+// The second half.
 DEVICE Sums pulse_pair(Sums raw, Noise noise, float delay) {
     const float h = raw.h - noise.h;
     const float2 lag = make_float2(raw.lag_real, raw.lag_imag);

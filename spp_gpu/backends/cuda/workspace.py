@@ -30,7 +30,7 @@ class Workspace:
         self.series = cupy.empty(tuple(shape), np.complex64)
         self.shifts = cupy.empty(shape.rays, np.int32)  # each ray's samples are scaled by 2 to this power
         self.totals = cupy.empty(shape.all_gates, np.complex64)  # unfiltered powers of hh and vv, as pairs
-        self.known_noise = cupy.empty((shape.rays, 2), np.float64)
+        self.known_noise = cupy.empty((shape.rays, 4), np.float64)  # see `Job.given_noise`
         self.noises = records("Noise", shape.rays)
         self.sums = records("Sums", shape.all_gates)
         self.gates = records("Gate", shape.all_gates if job.filter.name == "adaptive" else 1)

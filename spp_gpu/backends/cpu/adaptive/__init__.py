@@ -1,15 +1,34 @@
 """The adaptive filter: its stages in order. Each loop over blocks needs the whole of the loop before."""
 
+import math
+
 from cpu_reference.adaptive import BURST, DEPOLARISED, GROUND, POINT, PULSE_PAIR_SNR, SPOKE, STRIPE
+from cpu_reference.adaptive.floor import ENOUGH
 
 from ...tables import Design, Geometry, Ints, Tiling, Words
 from .. import clock, closing, decode, fft, moments, noise, objects, spectra
 from ..jit import entry, stage
 from ..layout import HH, bins_to_visit
-from ..simd import LANES, Lanes, anywhere, first_lanes, load, store, where
+from ..maths import log
+from ..noise import Noise
+from ..simd import LANES, Lanes, anywhere, first_lanes, load, splat, store, where
 from ..workspace import Rays, Workspace, deliver
-from . import bursts, depolarised, detect, ground, lines, restore, whiten
-from .gates import BAND, BRIDGED, CELLS, CUT, FLAGS, PEDESTAL, TAPER, get, put
+from . import (
+    bursts,
+    depolarised,
+    detect,
+    faults,
+    floor,
+    ground,
+    likeness,
+    lines,
+    moving,
+    residue,
+    restore,
+    survey,
+    whiten,
+)
+from .gates import BAND, BRIDGED, CELLS, CUT, FLAGS, KNEE, POWER, PROFILE, TAPER, get, put
 from .scratch import Scratch, allocate, constants, gain_row
 
 __all__ = ["allocate", "constants", "run"]
@@ -22,90 +41,122 @@ def _keep_gates(mask: Words, gate: int, kept: Lanes) -> None:
 
 
 @stage
-def _clean_in_time(
-    rays: Rays, ray: int, scale: float, geometry: Geometry, design: Design, work: Workspace, own: Scratch
-) -> None:
-    """Bridge bursts, and gather the evidence for ground clutter."""
-    for block in range(len(own.series)):
-        gate, series = block * LANES, own.series[block]
-        decode.fetch_all(rays.sources, ray, gate, geometry.gates, scale, work.flat, series, work.spare)
+def _survey(block: int, design: Design, work: Workspace, own: Scratch) -> None:
+    own.calm[block] = survey.is_calm(own.series[block], design, work.sums[block], own.gates, block * LANES)
+
+
+@stage
+def _fetch(rays: Rays, ray: int, scale: float, gates: int, design: Design, work: Workspace, own: Scratch) -> None:
+    """The samples, as a sound radar would give them."""
+    blocks, was_offset, was_unsteady = len(own.series), False, False
+    for block in range(blocks):
+        decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, work.flat, own.series[block], work.spare)
         clock.lap(rays.ticks, clock.DECODE)
-        bridged, raw_power = bursts.repair(series, own.rows)
-        put(own.gates, BRIDGED, gate, bridged)
-        store(work.sums, (block, moments.TOTAL), raw_power)
-        clock.lap(rays.ticks, clock.BURSTS)
-        ground.describe(series, design, work.spare, own.weights, own.rows[0], own.gates, gate)
-        clock.lap(rays.ticks, clock.GROUND)
-    for block in range(len(own.series)):
-        ground.find_firm(own.gates, block * LANES)
+        _survey(block, design, work, own)
+        clock.lap(rays.ticks, clock.SURVEY)
+    for channel in range(own.series.shape[1]):
+        was_offset |= faults.remove_offset(own.series, channel, work.sums, own.gates)
+    for block in range(blocks * was_offset):
+        _survey(block, design, work, own)
+    for channel in range(2):
+        if channel == 0 or was_unsteady:
+            was_unsteady |= faults.steady_gain(channel, design, work.spare, own)
+    for block in range(blocks * was_unsteady):
+        _survey(block, design, work, own)
+    clock.lap(rays.ticks, clock.FAULTS)
 
 
 @stage
-def _transform(
-    rays: Rays, ray: int, tiling: Tiling, plan: fft.Plan, design: Design, work: Workspace, own: Scratch
-) -> None:
-    """Take ground clutter out, make the spectra, and enter their noise tiles."""
-    pulses = len(plan.position)
-    for block in range(len(own.series)):
-        gate, series = block * LANES, own.series[block]
-        ground.remove(series, design, own.synthesis, work.spare, own.weights[0], own.gates, gate)
-        clock.lap(rays.ticks, clock.GROUND)
-        moments.covariances(series, work.sums[block])
-        clock.lap(rays.ticks, clock.MOMENTS)
-        for channel in range(len(series)):
-            fft.transform(
-                series, channel, plan, work.spare, decode.in_ray(rays.sources, channel, ray + 1, gate, pulses)
-            )
-        clock.lap(rays.ticks, clock.FFT)
-        spectra.tapered_products(series, plan.position, first_lanes(LANES), 0, pulses, own.cells)
-        whiten.bar_notched_tiles(design.usable, get(own.gates, BAND, gate), work.barred)
-        noise.add_tiles(own.cells, block, tiling, work.barred, work.tiles)
-        clock.lap(rays.ticks, clock.NOISE)
+def _transform(rays: Rays, ray: int, plan: fft.Plan, design: Design, work: Workspace, own: Scratch) -> None:
+    """Bridge bursts, take ground clutter out, and make the spectra. The verdict on a block needs the two after it."""
+    blocks, gates = len(own.series), own.gates
+    for step in range(blocks + 2):
+        if step < blocks and own.calm[step]:
+            for row in (BRIDGED, KNEE, POWER):
+                put(gates, row, step * LANES, splat(0))
+        elif step < blocks:
+            put(gates, BRIDGED, step * LANES, bursts.repair(own.series[step], work.sums[step], own.rows))
+            clock.lap(rays.ticks, clock.BURSTS)
+            ground.describe(own.series[step], design, work.spare, own.weights, own.rows[0], gates, step * LANES)
+        if 1 <= step <= blocks:
+            ground.find_firm(gates, (step - 1) * LANES)
+        if step >= 2:
+            gate, series, sums = (step - 2) * LANES, own.series[step - 2], work.sums[step - 2]
+            ground.remove(series, design, own.synthesis, work.spare, own.weights[0], gates, gate)
+            if anywhere(get(gates, BAND, gate) + get(gates, BRIDGED, gate) > 0):
+                moments.covariances(series, sums)
+            floor.enter(sums, gates, gate)
+            clock.lap(rays.ticks, clock.GROUND)
+            for channel in range(len(series)):
+                ahead = decode.in_ray(rays.sources, channel, ray + 1, gate, len(plan.position))
+                fft.transform(series, channel, plan, work.spare, ahead)
+            clock.lap(rays.ticks, clock.FFT)
 
 
 @stage
-def _whiten(geometry: Geometry, position: Ints, design: Design, floor: noise.Noise, own: Scratch) -> None:
+def _find_noise(
+    known: noise.Known, scale: float, geometry: Geometry, tiling: Tiling, position: Ints, design: Design,
+    work: Workspace, own: Scratch,
+) -> Noise:  # fmt: skip
+    pulses, gates = geometry.pulses, own.gates
+    white, pure = floor.classify(gates, pulses, own.levels)
+    if pure >= ENOUGH:
+        found = floor.from_gates(work.sums, gates, pulses, own.levels, pure)
+    else:
+        for block in range(0, len(own.series), design.sample_stride):
+            spectra.tapered_products(own.series[block], position, first_lanes(LANES), 0, pulses, own.cells)
+            whiten.bar_notched_tiles(design.usable, get(gates, BAND, block * LANES), work.barred)
+            noise.add_tiles(own.cells, block // design.sample_stride, tiling, work.barred, own.tiles)
+        found, shared = noise.from_tiles(own.tiles, pulses, tiling)
+        found = floor.from_cells(found, shared, gates, white, geometry, known, scale)
+    for gate in range(0, 0 if math.isnan(known[0]) and math.isnan(known[1]) else geometry.gates, LANES):
+        put(gates, PROFILE, gate, splat(1))
+    return noise.prefer_given(found, scale, known)
+
+
+@stage
+def _whiten(geometry: Geometry, position: Ints, design: Design, found: Noise, work: Workspace, own: Scratch) -> None:
     """Choose each gate's window, put its cells in units of the noise, and count each bin's lines."""
     for k in range(geometry.pulses):
         own.stripes[k] = 0
     for block in range(len(own.series)):
-        gate, snr, band = block * LANES, own.snr[block + 1], get(own.gates, BAND, block * LANES)
-        taper = whiten.fill_snr(own.series[block], position, floor, own.rows[0], snr)
-        put(own.gates, TAPER, gate, where(taper, 1, 0))
+        gate, sums, band = block * LANES, work.sums[block], get(own.gates, BAND, block * LANES)
+        floor.even_out(own.series[block], sums, own.gates, gate)
+        moments.pulse_pair(sums, found, geometry.delay)
+        likeness.enter_sums(own.gates, gate, sums, (found.h + found.v) / geometry.pulses)
+        taper = whiten.fill_snr(own.series[block], position, found, own.level[block + 1], own.gates, gate)
         if anywhere(band > 0):
             whiten.look_up_gain(design.gain, band, taper, own.gain[block + 1])
-        pedestal = whiten.pedestal(snr, own.gain[gain_row(own.gates, block)], geometry.phasors, floor, own.gates, gate)
-        put(own.gates, PEDESTAL, gate, pedestal)
-        lines.count_lines(own.snr, block, own.stripes)
+        lines.count_lines(own.level, block, own.gates, own.stripes)
 
 
 @stage
-def _cut_lines(geometry: Geometry, position: Ints, design: Design, floor: noise.Noise, own: Scratch) -> None:
-    """Take stripes and point targets out, and flag each gate."""
-    gates, body, leak, stripes = own.gates, own.rows[0], own.rows[1], own.stripes
-    lines.keep_stripes(
-        own.snr, own.series, position, gates, geometry.gates, floor, design.lines_resolved, own.cells, stripes
-    )
-    spoke = SPOKE if floor.cross_real or floor.cross_imag else 0
+def _cut_lines(geometry: Geometry, position: Ints, design: Design, found: Noise, own: Scratch) -> None:
+    """Take stripes and point targets out, and flag each gate. The picture of the SNR becomes that of the level."""
+    gates, leak, spoke = own.gates, own.rows[1], SPOKE if found.cross_real or found.cross_imag else 0
+    has_stripes = lines.keep_stripes(position, geometry.gates, found, design.lines_resolved, own)
     for block in range(len(own.series)):
-        gate, snr, level, gain = (
-            block * LANES,
-            own.snr[block + 1],
-            own.level[block + 1],
-            own.gain[gain_row(own.gates, block)],
-        )
-        point = lines.points(own.snr, block, geometry.phasors, design.point_coherence, design.weather_resolved, body)
-        lines.leakage(snr, stripes, point, body, design.skirt, leak)
-        cut, striped = detect.cut_holes(snr, leak, gain, get(gates, PEDESTAL, gate), stripes, own.holes, gate, level)
+        put(gates, FLAGS, block * LANES, where(lines.points(block, geometry, position, design, found, own), POINT, 0))
+    for block in range(len(own.series)):
+        gate, level, gain = block * LANES, own.level[block + 1], own.gain[gain_row(gates, block)]
+        point, notched = get(gates, FLAGS, gate) > 0, get(gates, BAND, gate) > 0
+        cut = striped = first_lanes(0)
+        leaks = has_stripes or anywhere(point)
+        if leaks:
+            lines.leakage(level, own.stripes, point, own.seeds, gate, design.skirt, leak)
+        if leaks or anywhere(notched):
+            cut, striped = detect.cut_holes(level, leak if leaks else own.level[0], gain, own.stripes, own.holes, gate)
+        else:
+            _keep_gates(own.holes, gate, cut)
         put(gates, CUT, gate, where(cut, 1, 0))
-        flags = where(get(gates, BAND, gate) > 0, GROUND, 0) + where(striped, STRIPE, 0) + where(point, POINT, 0)
+        flags = get(gates, FLAGS, gate) + where(notched, GROUND, 0) + where(striped, STRIPE, 0)
         put(gates, FLAGS, gate, flags + where(get(gates, BRIDGED, gate) > 0, BURST, 0) + spoke)
 
 
 @stage
 def _detect(geometry: Geometry, design: Design, mask: Words, own: Scratch, ticks: clock.Ticks) -> None:
     """The mask: closing, and the objects that hold a seed."""
-    detect.candidates(own.level, geometry.gates, design, own.snr, mask, own.seeds)
+    detect.candidates(own.level, geometry.gates, design, own.excess, mask, own.seeds)
     clock.lap(ticks, clock.THRESHOLD)
     closing.close(mask, geometry.gates, geometry.pulses, 1, own.closing)
     clock.lap(ticks, clock.CLOSING)
@@ -121,55 +172,65 @@ def _detect(geometry: Geometry, design: Design, mask: Words, own: Scratch, ticks
 
 
 @stage
-def _sum(block: int, geometry: Geometry, position: Ints, floor: noise.Noise, work: Workspace, own: Scratch) -> None:
+def _sum(block: int, geometry: Geometry, position: Ints, found: Noise, work: Workspace, own: Scratch) -> None:
     """A block's covariances: from the mask with the rain restored, or by pulse pairs where nothing was cut."""
     gate, gates, mask, sums, pulses = block * LANES, own.gates, work.mask, work.sums[block], geometry.pulses
     echo = detect.own_echo(gates, gate)
     _keep_gates(mask, gate, echo)
     put(gates, CELLS, gate, where(echo, get(gates, CELLS, gate), 0))
-    moments.pulse_pair(sums, floor, geometry.delay)
     untouched = (get(gates, CUT, gate) == 0) & (get(gates, BAND, gate) == 0)
-    clean = echo & untouched & (load(sums, HH) > PULSE_PAIR_SNR * floor.h)
+    clean = echo & untouched & (load(sums, HH) > PULSE_PAIR_SNR * found.h)
     if anywhere(echo & ~clean):
-        gain, under, taper = own.gain[gain_row(own.gates, block)], own.rows[0], get(gates, TAPER, gate) > 0
+        gain, taper = own.gain[gain_row(own.gates, block)], get(gates, TAPER, gate) > 0
         for word in range(len(mask)):
             first, stop = bins_to_visit(mask, gate, word, pulses)
             spectra.tapered_products(own.series[block], position, taper, first, stop, own.cells)
-            for k in range(first, stop):
-                store(under, k, load(gain, k) * (1 + get(gates, PEDESTAL, gate)))
-        moments.masked_sums(own.cells, mask, gate, under, floor, geometry.phasors, geometry.delay, own.seen)
+        moments.masked_sums(own.cells, mask, gate, gain, found, geometry.phasors, geometry.delay, own.seen)
         lag_gain = where(taper, geometry.lag_gain, 1 - 1 / pulses)
-        restore.restore(own.seen, own.holes, gate, gain, lag_gain, geometry.phasors, under, own.bins)
+        restore.restore(own.seen, own.holes, gate, gain, lag_gain, geometry.phasors, own.rows[0], own.bins)
     for row in range(moments.TOTAL):
         store(sums, row, where(clean, load(sums, row), where(echo, load(own.seen, row), 0)))
-    depolarised.vote(sums, pulses, floor, gates, gate)
+    depolarised.vote(sums, pulses, found, gates, gate)
+    residue.enter(sums, (found.h + found.v) / pulses, gates, gate)
+
+
+@stage
+def _report(block: int, geometry: Geometry, found: Noise, scale: float, work: Workspace, own: Scratch) -> None:
+    gate, gates, sums = block * LANES, own.gates, work.sums[block]
+    surface = depolarised.depolarised(gates, gate) if own.series.shape[1] > 2 else first_lanes(0)
+    dropped = surface | residue.residue(gates, gate)
+    _keep_gates(work.mask, gate, ~dropped)
+    store(sums, HH, where(dropped, 0, load(sums, HH)))
+    moments.fields(sums, 1.0, found, scale, geometry, gate, work.out)
+    for field in range(moments.DBTH + 1 if anywhere(~(get(gates, PROFILE, gate) == 1)) else 0):
+        store(work.out, (field, gate), load(work.out, (field, gate)) + moments.DECIBEL * log(get(gates, PROFILE, gate)))
+    store(work.out, (moments.REMOVED, gate), get(gates, FLAGS, gate) + where(surface, DEPOLARISED, 0))
 
 
 @entry
 def run(
     rays: Rays, geometry: Geometry, tiling: Tiling, plan: fft.Plan, design: Design, work: Workspace, own: Scratch
 ) -> None:
+    blocks, position = len(own.series), plan.position
     clock.start(rays.ticks)
     for ray in range(rays.length):
         scale = decode.ray_scale(rays.sources, ray, geometry.gates, geometry.pulses, work.spare)
-        _clean_in_time(rays, ray, scale, geometry, design, work, own)
-        _transform(rays, ray, tiling, plan, design, work, own)
-        floor = noise.estimate(work.tiles, geometry.pulses, tiling, scale, rays.noise[rays.first + ray])
-        floor = whiten.with_emitter(floor, geometry.delay)
+        _fetch(rays, ray, scale, geometry.gates, design, work, own)
+        _transform(rays, ray, plan, design, work, own)
+        found = _find_noise(rays.noise[rays.first + ray], scale, geometry, tiling, position, design, work, own)
         clock.lap(rays.ticks, clock.NOISE)
-        _whiten(geometry, plan.position, design, floor, own)
+        _whiten(geometry, position, design, found, work, own)
         clock.lap(rays.ticks, clock.SPECTRA)
-        _cut_lines(geometry, plan.position, design, floor, own)
+        _cut_lines(geometry, position, design, found, own)
+        for block in range(blocks if design.only_weather else 0):
+            moving.enter(block, work.sums[block], geometry, position, found, scale, own)
+        for block in range(blocks if design.only_weather else 0):
+            moving.cut(block, design.box, own)
         clock.lap(rays.ticks, clock.LINES)
         _detect(geometry, design, work.mask, own, rays.ticks)
-        for block in range(len(own.series)):
-            _sum(block, geometry, plan.position, floor, work, own)
-        for block in range(len(own.series)):
-            gate, sums = block * LANES, work.sums[block]
-            surface = depolarised.depolarised(own.gates, gate) if own.series.shape[1] > 2 else first_lanes(0)
-            _keep_gates(work.mask, gate, ~surface)
-            store(sums, HH, where(surface, 0, load(sums, HH)))
-            moments.fields(sums, 1.0, floor, scale, geometry, gate, work.out)
-            store(work.out, (moments.REMOVED, gate), get(own.gates, FLAGS, gate) + where(surface, DEPOLARISED, 0))
+        for block in range(blocks):
+            _sum(block, geometry, position, found, work, own)
+        for block in range(blocks):
+            _report(block, geometry, found, scale, work, own)
         deliver(work.out, work.mask, rays, rays.first + ray)
         clock.lap(rays.ticks, clock.MOMENTS)

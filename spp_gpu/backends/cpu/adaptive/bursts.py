@@ -4,7 +4,7 @@ from cpu_reference.adaptive.bursts import ALONE, LEVEL_CUT, LEVEL_PASSES, QUORUM
 
 from ...tables import Floats
 from ..jit import inline, stage
-from ..layout import put_sample, sample
+from ..layout import HH, VV, put_sample, sample
 from ..maths import ratio, unit
 from ..simd import Vec, anywhere, count, larger, load, smaller, splat, sqrt, store, where
 
@@ -20,13 +20,9 @@ def _power(series: Floats, pulse: int) -> Vec:
 
 
 @stage
-def _doppler_step(series: Floats, pulses: int) -> tuple[Vec, Vec, Vec, Vec]:
-    """The phasor of the step, and the mean powers of hh and of both channels."""
-    total_h = total = splat(0)
-    for pulse in range(pulses):
-        real, imag = sample(series, 0, pulse)
-        total_h, total = total_h + (real * real + imag * imag), total + _power(series, pulse)
-    per_total = ratio(1e9, total)  # keeps the squares below within range
+def _doppler_step(series: Floats, mean_power: Vec) -> tuple[Vec, Vec]:
+    pulses = series.shape[1] // 2
+    per_total = ratio(1e9 / pulses, mean_power)  # keeps the squares below within range
     sum_r = sum_i = splat(0)
     for pulse in range(1, pulses):
         (ar, ai), (br, bi) = sample(series, 0, pulse - 1), sample(series, 0, pulse)
@@ -37,8 +33,7 @@ def _doppler_step(series: Floats, pulses: int) -> tuple[Vec, Vec, Vec, Vec]:
         )
         inverse = ratio(1, sqrt(real * real + imag * imag))
         sum_r, sum_i = sum_r + real * inverse, sum_i + imag * inverse
-    cos, sin = unit(sum_r, sum_i)
-    return cos, sin, total_h * (1 / pulses), total * (1 / pulses)
+    return unit(sum_r, sum_i)
 
 
 @stage
@@ -97,10 +92,10 @@ def _bridge(series: Floats, channel: int, cos: Vec, sin: Vec, trust: Vec, scratc
 
 
 @stage
-def repair(series: Floats, scratch: Floats) -> tuple[Vec, Vec]:
-    """Repair `series` in place. Returns the share of pulses that were hit, and the hh power before."""
-    pulses = scratch.shape[1]
-    cos, sin, raw_power, mean_power = _doppler_step(series, pulses)
+def repair(series: Floats, sums: Floats, scratch: Floats) -> Vec:
+    """Repair `series` in place. `sums` holds its covariances. Returns the share of pulses that were hit."""
+    pulses, mean_power = scratch.shape[1], load(sums, HH) + load(sums, VV)
+    cos, sin = _doppler_step(series, mean_power)
     hits = _find(series, cos, sin, mean_power, scratch)
     if anywhere(hits > 0):
         mended = (hits > 0) & (hits < pulses)
@@ -126,4 +121,4 @@ def repair(series: Floats, scratch: Floats) -> tuple[Vec, Vec]:
         for channel in range(len(series)):
             for row in range(2 * pulses):
                 store(series, (channel, row), load(series, (channel, row)) * growth)
-    return hits * (1 / pulses), raw_power
+    return hits * (1 / pulses)

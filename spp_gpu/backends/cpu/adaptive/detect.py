@@ -13,26 +13,23 @@ from cpu_reference.adaptive.detect import (
     REACH,
 )
 from cpu_reference.adaptive.lines import LEAK_MARGIN, LEAK_MATTERS
-from cpu_reference.adaptive.whiten import PEDESTAL_MARGIN
 
 from ...tables import Design, Floats, Ints, Words
 from ..jit import stage
 from ..layout import around, bins_to_visit, is_set, push
-from ..simd import LANES, Lanes, Vec, first_lanes, lane_sum, larger, load, slide, smaller, splat, sqrt, store, where
+from ..simd import LANES, Lanes, first_lanes, lane_sum, larger, load, slide, smaller, splat, sqrt, store, where
 from .gates import CELLS, EXCESS, get, put
 
 
 @stage
-def cut_holes(
-    snr: Floats, leak: Floats, gain: Floats, pedestal: Vec, stripes: Ints, holes: Words, gate: int, level: Floats
-) -> tuple[Lanes, Lanes]:
-    """Fill a block's `holes` and `level`. Returns the gates with a hole, and those with one in a stripe."""
-    inverse, cut, striped = 1 / (1 + PEDESTAL_MARGIN * pedestal), first_lanes(0), first_lanes(0)
-    for k in range(len(snr)):
-        value, leaked, share = load(snr, k), load(leak, k), load(gain, k)
+def cut_holes(level: Floats, leak: Floats, gain: Floats, stripes: Ints, holes: Words, gate: int) -> tuple[Lanes, Lanes]:
+    """Fill a block's `holes`, and turn its SNR into its `level`. Returns the gates with a hole, and with a stripe."""
+    cut = striped = first_lanes(0)
+    for k in range(len(level)):
+        value, leaked, share = load(level, k), load(leak, k), load(gain, k)
         hole = ((leaked > LEAK_MATTERS) & (value < LEAK_MARGIN * leaked)) | (share < NOTCH_GAIN)
         push(holes, gate, k, hole)
-        store(level, k, where(hole, 1, value * inverse + (1 - share)))
+        store(level, k, where(hole, 1, value + (1 - share)))
         cut |= hole
         if stripes[k]:
             striped |= hole
@@ -40,9 +37,9 @@ def cut_holes(
 
 
 @stage
-def _range_correlation(level: Floats) -> float:
+def _range_correlation(level: Floats, stride: int) -> float:
     bins, alike, unlike = level.shape[1], splat(0), splat(0)
-    for row in range(1, len(level) - 1):
+    for row in range(1, len(level) - 1, stride):
         own = load(level, (row, bins - 1))
         beside = slide(own, load(level, (row + 1, bins - 1)), 1)
         for following in range(bins):
@@ -79,7 +76,7 @@ def _excess(level: Floats, box: int, cap: float, inside: Lanes, excess: Floats) 
 @stage
 def candidates(level: Floats, gates: int, design: Design, excess: Floats, weak: Words, seeds: Words) -> None:
     """`level` and the scratch `excess` are pictures."""
-    correlation = _range_correlation(level)
+    correlation = _range_correlation(level, design.sample_stride)
     seed = _exceeded_by_noise(design.seed_sigmas, design.box, correlation) - 1
     grow = _exceeded_by_noise(design.grow_sigmas, design.box, correlation) - 1
     for row in range(len(level) - 1):  # one block ahead, as the mean reads both neighbours

@@ -1,31 +1,39 @@
 """What the stages know of each gate: rows of an array (row, MARGIN + gate + MARGIN), zero in the margins."""
 
 from ...tables import Floats
-from ..jit import inline
-from ..simd import Vec, load, store
+from ..jit import inline, stage
+from ..simd import Vec, load, splat, store
 
 MARGIN = 32  # the furthest that any stage looks along range
 (
+    WITNESS,  # 1 where clutter dominates
+    WEIGHT,  # of a witness, and later of a gate of pure noise
     BRIDGED,  # share of the pulses
     KNEE,  # the band that clutter would be removed below
     STEADY,
-    PHASE_REAL,  # H-V phase, balance and power of the slow echo
+    PHASE_REAL,  # the signature of the slow echo, then of the whole echo, and then of what is left
     PHASE_IMAG,
     BALANCE,
-    SLOW_POWER,
+    POWER,
     TOLERANCE,
-    FIRM,
-    BAND,  # the band that it was removed below
+    FIRM,  # that power, where the echo is surely weather
+    BAND,  # the band that clutter was removed below
+    KEPT,  # the share of the orders that are left
     CLUTTER,  # the hh power removed
+    LEVEL,
+    PROFILE,  # the gate's noise over the ray's
     TAPER,
-    PEDESTAL,
+    HIGHEST,  # cell
+    TURBINE,
     FLAGS,
     CUT,  # 1 where the gate has holes
     EXCESS,  # over the noise, in the mask
     CELLS,
     HIGH_LDR,
     LOW_LDR,
-) = range(ROWS := 19)
+    SPARE,  # six rows, for a stage's own use
+) = range(26)
+ROWS = SPARE + 6
 
 
 @inline
@@ -36,3 +44,11 @@ def get(gates: Floats, row: int, gate: int) -> Vec:
 @inline
 def put(gates: Floats, row: int, gate: int, values: Vec) -> None:
     store(gates, (row, MARGIN + gate), values)
+
+
+@stage
+def along_range(gates: Floats, row: int, gate: int, reach: int) -> Vec:
+    total = splat(0)
+    for other in range(gate - reach, gate + reach + 1):
+        total += get(gates, row, other)
+    return total

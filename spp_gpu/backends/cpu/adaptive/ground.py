@@ -3,25 +3,15 @@
 import numpy as np
 
 from cpu_reference.adaptive.design import LOOK_AHEAD, PRECISION
-from cpu_reference.adaptive.ground import (
-    FAR_STRIDE,
-    FIRM_QUORUM,
-    LIKENESS,
-    NOISE_ALLOWANCE,
-    POWER_SPAN,
-    RAISED,
-    REACH,
-    SPARE_QUORUM,
-    STILL_FALLING,
-)
+from cpu_reference.adaptive.ground import DAMPING, FAR_STRIDE, FIRM_QUORUM, RAISED, SPARE_QUORUM, STILL_FALLING
 
 from ...tables import Design, Floats, Ints
 from ..jit import inline, stage
 from ..layout import put_sample, sample
-from ..maths import log, ratio, unit
+from ..maths import ratio
 from ..simd import Lanes, Vec, anywhere, first_lanes, item, larger, load, splat, store, where
-from . import projection
-from .gates import BALANCE, BAND, CLUTTER, FIRM, KNEE, PHASE_IMAG, PHASE_REAL, SLOW_POWER, STEADY, TOLERANCE, get, put
+from . import likeness, projection
+from .gates import BAND, CLUTTER, FIRM, KEPT, KNEE, POWER, STEADY, get, put
 
 
 @inline
@@ -59,53 +49,48 @@ def _find_knee(energy: Floats, edges: Ints, clutter_fall: Floats, steady_fall: F
     return last, steady, floor
 
 
+@inline
+def _products(weights: Floats, probe: int) -> tuple[Vec, Vec, Vec, Vec]:
+    (hr, hi), (vr, vi) = sample(weights[0], probe & 1, probe >> 1), sample(weights[1], probe & 1, probe >> 1)
+    return hr * hr + hi * hi, vr * vr + vi * vi, hr * vr + hi * vi, hr * vi - hi * vr
+
+
 @stage
 def describe(
     series: Floats, design: Design, folded: Floats, weights: Floats, energy: Floats, gates: Floats, gate: int
 ) -> None:
-    """Enter one block's knee, and the polarimetry of its slow echo. `weights` is scratch for two channels."""
-    edges, of_h, of_v = design.probe_edges, weights[0], weights[1]
+    """Enter one block's knee, and the signature of its slow echo. `weights` is scratch for two channels."""
+    edges = design.probe_edges
     for channel in range(2):
         projection.analyse(series, channel, design.probes, edges[-1], folded, weights[channel])
     h = v = real = imag = splat(0)
+    for probe in range(design.core, edges[-1]):
+        own = _products(weights, probe)
+        vote = ratio(DAMPING / (edges[-1] - design.core), own[0] + own[1])
+        h, v, real, imag = h + vote * own[0], v + vote * own[1], real + vote * own[2], imag + vote * own[3]
     for band in range(len(edges) - 1):
         total = splat(0)
         for probe in range(edges[band], edges[band + 1]):
-            (hr, hi), (vr, vi) = sample(of_h, probe & 1, probe >> 1), sample(of_v, probe & 1, probe >> 1)
-            own_h, own_v = hr * hr + hi * hi, vr * vr + vi * vi
-            total += own_h + own_v
-            if probe < design.core:
-                h, v, real, imag = h + own_h, v + own_v, real + (hr * vr + hi * vi), imag + (hr * vi - hi * vr)
+            own = _products(weights, probe)
+            total += larger(own[0] * (1 - h) + own[1] * (1 - v) - 2 * (own[2] * real + own[3] * imag), 0)
         store(energy, band, total)
+    h = v = real = imag = splat(0)
+    for probe in range(design.core):
+        own = _products(weights, probe)
+        h, v, real, imag = h + own[0], v + own[1], real + own[2], imag + own[3]
     knee, steady, floor = _find_knee(energy, edges, design.clutter_fall, design.steady_fall)
-    real, imag = unit(real, imag)
     put(gates, KNEE, gate, knee)
     put(gates, STEADY, gate, where(steady, 1, 0))
-    put(gates, PHASE_REAL, gate, real)
-    put(gates, PHASE_IMAG, gate, imag)
-    put(gates, BALANCE, gate, 0.5 * log(larger(ratio(h, v), 1e-30)))
-    put(gates, SLOW_POWER, gate, h + v)
-    put(gates, TOLERANCE, gate, LIKENESS + NOISE_ALLOWANCE * ratio(floor, h + v))
-
-
-@inline
-def _like(gates: Floats, gate: int, other: int) -> Lanes:
-    real = get(gates, PHASE_REAL, gate) - get(gates, PHASE_REAL, other)
-    imag = get(gates, PHASE_IMAG, gate) - get(gates, PHASE_IMAG, other)
-    balance = get(gates, BALANCE, gate) - get(gates, BALANCE, other)
-    own, theirs = get(gates, SLOW_POWER, gate), get(gates, SLOW_POWER, other)
-    near = real * real + imag * imag + balance * balance < get(gates, TOLERANCE, gate)
-    return near & (theirs < POWER_SPAN * own) & (own < POWER_SPAN * theirs)
+    likeness.enter(gates, gate, likeness.signature(h, v, real, imag, floor))
 
 
 @stage
 def find_firm(gates: Floats, gate: int) -> None:
     """Mark the gates that are surely not clutter."""
-    votes, peaked = splat(0), anywhere(get(gates, KNEE, gate) > 0)
-    for offset in range(-REACH, REACH + 1):
-        if offset and peaked:
-            votes += where(_like(gates, gate, gate + FAR_STRIDE * offset), 1, 0)
-    put(gates, FIRM, gate, where((get(gates, KNEE, gate) == 0) | (votes >= FIRM_QUORUM), 1, 0))
+    firm = get(gates, KNEE, gate) == 0
+    if anywhere(~firm):
+        firm |= likeness.votes(likeness.entered(gates, gate), gates, POWER, gate, FAR_STRIDE) >= FIRM_QUORUM
+    put(gates, FIRM, gate, where(firm, get(gates, POWER, gate), 0))
 
 
 @stage
@@ -113,16 +98,13 @@ def remove(
     series: Floats, design: Design, synthesis: Floats, folded: Floats, weights: Floats, gates: Floats, gate: int
 ) -> None:
     """Decide on one block and clean it."""
-    votes, peaked = splat(0), anywhere(get(gates, KNEE, gate) > 0)
-    for offset in range(-REACH, REACH + 1):
-        if offset and peaked:
-            votes += where(_like(gates, gate, gate + offset), get(gates, FIRM, gate + offset), 0)
-    weather = (get(gates, FIRM, gate) > 0) | (votes >= SPARE_QUORUM)
-    band = where((get(gates, STEADY, gate) > 0) | ~weather, get(gates, KNEE, gate), 0)
-    own_orders, orders, clutter = splat(0), 0, splat(0)
-    for each, edge in enumerate(design.edges):
-        if anywhere(band == each):
-            own_orders, orders = where(band == each, edge, own_orders), edge
+    band, own_orders, orders, clutter = get(gates, KNEE, gate), splat(0), 0, splat(0)
+    if anywhere(band > 0):
+        is_weather = likeness.votes(likeness.entered(gates, gate), gates, FIRM, gate, 1) >= SPARE_QUORUM
+        band = where((get(gates, STEADY, gate) > 0) | ~is_weather, band, 0)
+        for each, edge in enumerate(design.edges):
+            if anywhere(band == each):
+                own_orders, orders = where(band == each, edge, own_orders), edge
     for channel in range(len(series) if orders else 0):
         projection.analyse(series, channel, design.basis, orders, folded, weights)
         for order in range(orders):
@@ -133,4 +115,5 @@ def remove(
                 clutter += real * real + imag * imag
         projection.subtract(weights, synthesis, orders, series, channel)
     put(gates, BAND, gate, band)
+    put(gates, KEPT, gate, 1 - own_orders * (2 / series.shape[1]))
     put(gates, CLUTTER, gate, clutter * (2 / series.shape[1]))

@@ -10,6 +10,8 @@ from cpu_reference.adaptive.lines import (
     POINT_BODY,
     POINT_CORE,
     POINT_PEAK,
+    POINT_QUORUM,
+    POINT_TOLERANCE,
     SHOULDER,
     STRIPE_GATES,
     STRIPE_LAG,
@@ -17,14 +19,32 @@ from cpu_reference.adaptive.lines import (
     WEATHER_LIKENESS,
 )
 
-from ...tables import Floats, Ints
+from ...tables import Design, Floats, Geometry, Ints, Words
 from ..jit import inline, stage
-from ..layout import CROSS_IMAG, CROSS_REAL, HH, VH, around
-from ..maths import magnitude, unit
+from ..layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, around, is_set, push
+from ..maths import angle, magnitude, phasor, unit
 from ..noise import Noise
-from ..simd import LANES, Lanes, Vec, anywhere, count, item, lane_sum, larger, load, slide, smaller, splat, store, where
+from ..simd import (
+    LANES,
+    Lanes,
+    Vec,
+    anywhere,
+    count,
+    first_lanes,
+    item,
+    lane_sum,
+    larger,
+    load,
+    slide,
+    smaller,
+    splat,
+    store,
+    where,
+)
 from ..spectra import tapered_products
-from .gates import TAPER, get
+from . import likeness
+from .gates import HIGHEST, POWER, TAPER, TURBINE, get, put
+from .scratch import Scratch
 
 LAG_START = LANES - STRIPE_LAG
 
@@ -37,8 +57,8 @@ def _is_line(snr: Floats, row: int, k: int) -> Lanes:
 
 
 @stage
-def count_lines(snr: Floats, block: int, lines: Ints) -> None:
-    for k in range(len(lines)):
+def count_lines(snr: Floats, block: int, gates: Floats, lines: Ints) -> None:
+    for k in range(len(lines) if anywhere(get(gates, HIGHEST, block * LANES) > LINE_SNR) else 0):
         lines[k] += count(_is_line(snr, block + 1, k))
 
 
@@ -63,14 +83,16 @@ def _is_foreign(snr: Floats, series: Floats, position: Ints, gates: Floats, nois
 
 
 @stage
-def keep_stripes(
-    snr: Floats, series: Floats, position: Ints, gates: Floats, gate_count: int, noise: Noise, resolved: bool,
-    cell: Floats, lines: Ints,
-) -> None:  # fmt: skip
-    """Turn each bin's count of lines into 1 for a stripe, else 0."""
+def keep_stripes(position: Ints, gate_count: int, noise: Noise, resolved: bool, own: Scratch) -> bool:
+    """Turn each bin's count of lines into 1 for a stripe, else 0. Returns whether there is any."""
+    lines, found = own.stripes, 0
     for k in range(len(lines)):
         long_enough = lines[k] >= max(STRIPE_SHARE * gate_count, STRIPE_GATES)
-        lines[k] = long_enough and (resolved or _is_foreign(snr, series, position, gates, noise, k, cell))
+        lines[k] = long_enough and (
+            resolved or _is_foreign(own.level, own.series, position, own.gates, noise, k, own.cells)
+        )
+        found += lines[k]
+    return found > 0
 
 
 @inline
@@ -85,8 +107,8 @@ def _rank(first: Vec, second: Vec, value: Vec) -> tuple[Vec, Vec]:
 
 
 @stage
-def points(snr: Floats, block: int, phasors: Floats, coherence: float, resolved: bool, body: Floats) -> Lanes:
-    """The gates with a point target. `body` (bin, lane) is then positive in its cells."""
+def _towers(snr: Floats, block: int, resolved: bool, body: Floats) -> tuple[Lanes, Vec]:
+    """The gates with an echo that towers, and its peak. `body` (bin, lane) is positive in its cells."""
     row, peak, towering = block + 1, splat(0), splat(0)
     for k in range(len(body)):
         level = _level(snr, row, k)
@@ -104,22 +126,53 @@ def points(snr: Floats, block: int, phasors: Floats, coherence: float, resolved:
         part = where(level > POINT_BODY * second, level, 0)
         store(body, k, part)
         peak, towering = larger(peak, part), where(level > POINT_PEAK * second, 1, towering)
-    total = real = imag = splat(0)
-    for k in range(len(body) if anywhere(towering > 0) else 0):
-        echo = where(load(body, k) > POINT_CORE * peak, load(snr, (row, k)), 0)
-        total, real, imag = total + echo, real + echo * item(phasors, (k, 0)), imag + echo * item(phasors, (k, 1))
-    return (towering > 0) & (magnitude(real, imag) > coherence * total)
+    return towering > 0, peak
 
 
 @stage
-def leakage(snr: Floats, stripes: Ints, point: Lanes, body: Floats, skirt: Floats, leak: Floats) -> None:
+def points(block: int, geometry: Geometry, position: Ints, design: Design, noise: Noise, own: Scratch) -> Lanes:
+    """The gates with a point target, whose cells are then in `own.seeds`. It enters those with a wide one."""
+    gate, gates, body, cells = block * LANES, own.gates, own.rows[0], own.cells
+    put(gates, TURBINE, gate, splat(0))
+    if not anywhere(get(gates, HIGHEST, gate) > POINT_PEAK):
+        return first_lanes(0)
+    foreign, peak = _towers(own.level, block, design.weather_resolved, body)
+    if not anywhere(foreign):
+        return foreign
+    total = lag_real = lag_imag = h = v = real = imag = splat(0)
+    for k in range(len(body)):
+        push(own.seeds, gate, k, load(body, k) > 0)
+        core = foreign & (load(body, k) > POINT_CORE * peak)
+        if anywhere(core):
+            tapered_products(own.series[block], position, get(gates, TAPER, gate) > 0, k, k + 1, cells)
+            echo = where(core, load(own.level, (block + 1, k)), 0)
+            total, lag_real = total + echo, lag_real + echo * item(geometry.phasors, (k, 0))
+            lag_imag += echo * item(geometry.phasors, (k, 1))
+            h, v = h + where(core, load(cells, (HH, k)), 0), v + where(core, load(cells, (VV, k)), 0)
+            real += where(core, load(cells, (CROSS_REAL, k)), 0)
+            imag += where(core, load(cells, (CROSS_IMAG, k)), 0)
+    cos, sin = phasor(angle(lag_real, lag_imag) * geometry.delay)
+    found = likeness.signature(
+        h, v, real * cos + imag * sin, imag * cos - real * sin, splat((noise.h + noise.v) / len(body))
+    )
+    lenient = found[0], found[1], found[2], get(gates, POWER, gate), POINT_TOLERANCE * found[4]
+    support = larger(likeness.votes(lenient, gates, POWER, gate, 1), likeness.peers(found[3], gates, POWER, gate))
+    at_end = first_lanes(POINT_QUORUM - gate) | ~first_lanes(geometry.gates - POINT_QUORUM - gate)
+    foreign &= support < where(at_end, POINT_QUORUM - 1, POINT_QUORUM)
+    narrow = magnitude(lag_real, lag_imag) > design.point_coherence * total
+    put(gates, TURBINE, gate, where(foreign & ~narrow, 1, 0))
+    return foreign & narrow
+
+
+@stage
+def leakage(snr: Floats, stripes: Ints, point: Lanes, body: Words, gate: int, skirt: Floats, leak: Floats) -> None:
     """Fill `leak` (bin, lane) with the most that the lines of a block's `snr` can put in each cell."""
     bins = len(snr)
     for k in range(bins):
         store(leak, k, 0)
     for k in range(bins):
-        if stripes[k] or (anywhere(point) and anywhere(point & (load(body, k) > 0))):
-            source = load(snr, k) if stripes[k] else where(point & (load(body, k) > 0), load(snr, k), 0)
+        if stripes[k] or anywhere(point & is_set(body, gate, k)):
+            source = load(snr, k) if stripes[k] else where(point & is_set(body, gate, k), load(snr, k), 0)
             for step in range(1 - len(skirt), len(skirt)):
                 target = around(k + step, bins)
                 store(leak, target, larger(load(leak, target), source * item(skirt, abs(step))))

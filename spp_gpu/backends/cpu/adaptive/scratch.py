@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...job import Job
-from ...tables import Design, Floats, Geometry, Ints, Words, adaptive
-from .. import closing, moments, objects
+from ...tables import Design, Floats, Geometry, Ints, Tiling, Words, adaptive
+from .. import closing, moments, noise, objects
 from ..jit import inline
 from ..layout import aligned, block_count
 from ..simd import LANES, anywhere
@@ -17,8 +17,13 @@ from .gates import BAND, MARGIN, ROWS, get
 
 class Scratch(NamedTuple):
     series: Floats  # (block, ...)
-    snr: Floats  # pictures; see `lines`
-    level: Floats
+    calm: Ints  # (block,)
+    level: Floats  # pictures; see `lines`
+    excess: Floats
+    phases: Floats  # see `moving`
+    levels: Floats  # (1, gate)
+    tiles: Floats  # of the blocks that are sampled
+    factor: Floats  # (pulse, real and imaginary part)
     gain: Floats  # (1 + block, bin, lane); see `gain_row`
     gates: Floats
     holes: Words
@@ -29,6 +34,7 @@ class Scratch(NamedTuple):
     synthesis: Floats  # the polynomials, transposed
     # For one block at a time:
     weights: Floats  # of hh and vv
+    trial: Floats  # a series of two channels
     cells: Floats
     rows: Floats  # (row, bin, lane)
     seen: Floats  # sums
@@ -40,13 +46,19 @@ def constants(job: Job) -> Design:
     return design._replace(basis=projection.by_parity(design.basis), probes=projection.by_parity(design.probes))
 
 
-def allocate(geometry: Geometry, design: Design, channels: int) -> Scratch:
+def allocate(geometry: Geometry, tiling: Tiling, design: Design, channels: int) -> Scratch:
     gates, pulses, blocks = geometry.gates, geometry.pulses, block_count(geometry.gates)
     gain = aligned(1 + blocks, pulses, LANES)
     gain[0] = 1
     return Scratch(
         series=aligned(blocks, channels, 2 * pulses, LANES),
-        snr=aligned(blocks + 2, pulses, LANES),
+        calm=np.zeros(blocks, np.int32),
+        excess=aligned(blocks + 2, pulses, LANES),
+        phases=aligned(3 * pulses * design.only_weather, blocks * LANES + 2 * MARGIN),
+        levels=aligned(1, blocks * LANES),
+        tiles=noise.scratch(plane_count(channels), -(-blocks // design.sample_stride) * LANES, pulses, tiling),
+        factor=aligned(pulses, 2),
+        trial=aligned(2, 2 * pulses, LANES),
         level=aligned(blocks + 2, pulses, LANES),
         gain=gain,
         gates=aligned(ROWS, blocks * LANES + 2 * MARGIN),

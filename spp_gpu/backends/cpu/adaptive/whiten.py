@@ -1,31 +1,17 @@
 """One block's cells in units of the noise. See `cpu_reference.adaptive.whiten`."""
 
-import math
-
 import numpy as np
 
-from cpu_reference.adaptive.whiten import (
-    EMITTER_COHERENCE,
-    PEDESTAL_SIGMAS,
-    PHASE_NOISE_LIMIT,
-    REPAIR_LIMIT,
-    TAPER_ABOVE,
-)
+from cpu_reference.adaptive.whiten import TAPER_ABOVE
 
 from ...tables import Floats, Ints
 from ..jit import inline, stage
 from ..layout import CACHE_LINE, sample
-from ..maths import INFINITY, ratio, unit
-from ..noise import Noise, uncorrelated
-from ..simd import Lanes, Vec, anywhere, item, larger, load, prefetch, smaller, splat, store, where
+from ..maths import INFINITY
+from ..noise import Noise
+from ..simd import Lanes, Vec, anywhere, item, larger, load, prefetch, splat, store, where
 from ..spectra import HANN, amplitude
-from .gates import BRIDGED, CLUTTER, get
-
-
-@stage
-def with_emitter(noise: Noise, delay: float) -> Noise:
-    shared = noise.cross_real**2 + noise.cross_imag**2
-    return uncorrelated(noise) if delay or shared <= EMITTER_COHERENCE**2 * noise.h * noise.v else noise
+from .gates import HIGHEST, TAPER, put
 
 
 @inline
@@ -36,8 +22,8 @@ def _against_noise(h: tuple[Vec, Vec], v: tuple[Vec, Vec], form: tuple[Vec, ...]
 
 
 @stage
-def fill_snr(series: Floats, position: Ints, noise: Noise, plain: Floats, snr: Floats) -> Lanes:
-    """Fill `snr` (bin, lane), and return the gates that need the window. `plain` is scratch for the others."""
+def fill_snr(series: Floats, position: Ints, noise: Noise, snr: Floats, gates: Floats, gate: int) -> Lanes:
+    """Fill `snr` (bin, lane), and return the gates that need the window."""
     per_h, per_v = 1 / noise.h if noise.h > 0 else 0.0, 1 / noise.v if noise.v > 0 else 0.0
     likeness = (noise.cross_real**2 + noise.cross_imag**2) * per_h * per_v
     bins, highest = len(snr), splat(0)
@@ -50,13 +36,16 @@ def fill_snr(series: Floats, position: Ints, noise: Noise, plain: Floats, snr: F
         for line in range(4):  # hh and vv of the next block; the order of the bins defeats the hardware's guess
             prefetch(ahead + (4 * k + line) * CACHE_LINE)
         at = item(position, k)
-        store(plain, k, _against_noise(sample(series, 0, at), sample(series, 1, at), form, emitter))
-        h, v = amplitude(series, 0, position, k, hann), amplitude(series, 1, position, k, hann)
-        store(snr, k, _against_noise(h, v, form, emitter))
+        store(snr, k, _against_noise(sample(series, 0, at), sample(series, 1, at), form, emitter))
         highest = larger(highest, load(snr, k))
     taper = highest > TAPER_ABOVE
-    for k in range(bins if anywhere(~taper) else 0):
-        store(snr, k, where(taper, load(snr, k), load(plain, k)))
+    highest = where(taper, 0, highest)
+    for k in range(bins if anywhere(taper) else 0):
+        h, v = amplitude(series, 0, position, k, hann), amplitude(series, 1, position, k, hann)
+        store(snr, k, where(taper, _against_noise(h, v, form, emitter), load(snr, k)))
+        highest = larger(highest, load(snr, k))
+    put(gates, TAPER, gate, where(taper, 1, 0))
+    put(gates, HIGHEST, gate, highest)
     return taper
 
 
@@ -80,24 +69,3 @@ def look_up_gain(table: Floats, band: Vec, taper: Lanes, gain: Floats) -> None:
             chosen = (band == each) & (taper if window else ~taper)
             for k in range(len(gain) if anywhere(chosen) else 0):
                 store(gain, k, where(chosen, item(table, (window, each, k)), load(gain, k)))
-
-
-@stage
-def pedestal(snr: Floats, gain: Floats, phasors: Floats, noise: Noise, gates: Floats, gate: int) -> Vec:
-    cnr, bridged = ratio(get(gates, CLUTTER, gate), splat(noise.h)), get(gates, BRIDGED, gate)
-    if not anywhere((cnr > 0) | (bridged > 0)):
-        return splat(0)
-    total = left = real = imag = gap_real = gap_imag = splat(0)
-    for k in range(len(snr)):
-        value, share, cos, sin = load(snr, k), load(gain, k), item(phasors, (k, 0)), item(phasors, (k, 1))
-        total, left, real, imag = total + value, left + share, real + value * cos, imag + value * sin
-        gap_real, gap_imag = gap_real + (1 - share) * cos, gap_imag + (1 - share) * sin
-    mean = ratio(total, left)
-    real, imag = unit(real + gap_real * mean, imag + gap_imag * mean)
-    total = left = splat(0)
-    for k in range(len(snr)):
-        away = smaller(real * item(phasors, (k, 0)) + imag * item(phasors, (k, 1)), 0)
-        total, left = total + away * away * load(snr, k), left + away * away * load(gain, k)
-    excess = ratio(total, left) - 1
-    limit = PHASE_NOISE_LIMIT * cnr + where(bridged > 0, 1, 0) + REPAIR_LIMIT * bridged * mean
-    return where(excess > PEDESTAL_SIGMAS / math.sqrt(len(snr)), smaller(excess, limit), 0)

@@ -5,9 +5,8 @@ import math
 import cupy
 import numpy as np
 
-from cpu_reference.adaptive.bursts import GROUP
+from cpu_reference.adaptive.design import GROUP
 from cpu_reference.adaptive.lines import STRIPE_GATES, STRIPE_SHARE
-from cpu_reference.adaptive.whiten import EMITTER_COHERENCE
 
 from ... import tables
 from ...job import Job
@@ -15,7 +14,7 @@ from .. import fft, moments
 from ..closing import Closing
 from ..decode import Decoder, Source
 from ..launch import MOST_THREADS, WARP, Kernel
-from ..noise import NoiseEstimate
+from ..noise import THREADS, NoiseEstimate
 from ..objects import Objects
 from ..workspace import Workspace, new_mask, upload
 
@@ -24,15 +23,19 @@ def _kernels(stage: str, *names: str) -> list[Kernel]:
     return [Kernel(f"adaptive/{stage}.cu", name) for name in names]
 
 
+(_survey_groups,) = _kernels("survey", "survey_groups")
+_remove_offsets, _steady_gain = _kernels("faults", "remove_offsets", "steady_gain")
 _find_bursts, _bridge_bursts = _kernels("bursts", "find_bursts", "bridge_bursts")
 _analyse, _describe, _find_firm, _project_out = _kernels("ground", "analyse", "describe", "find_firm", "project_out")
+_classify, _find_floor = _kernels("floor", "classify", "find_floor")
 (_whiten_cells,) = _kernels("whiten", "whiten_cells")
 _find_stripes, _find_points, _cut_holes = _kernels("lines", "find_stripes", "find_points", "cut_holes")
+_enter_phases, _cut_moving = _kernels("moving", "enter_phases", "cut_moving")
 _set_thresholds, _smooth_excess, _candidates, _measure_echo = _kernels(
     "detect", "set_thresholds", "smooth_excess", "candidates", "measure_echo"
 )
 (_sum_restored,) = _kernels("restore", "sum_restored")
-(_drop_depolarised,) = _kernels("depolarised", "drop_depolarised")
+(_drop_gates,) = _kernels("drop", "drop_gates")
 
 
 class Pipeline:
@@ -44,7 +47,14 @@ class Pipeline:
         self.probes_by_pulse, self.probe_edges = upload(design.probes.T), upload(design.probe_edges)
         self.falls = upload(design.clutter_fall), upload(design.steady_fall)
         self.gains, self.skirt = (upload(design.gain), self.bands), (upload(design.skirt), len(design.skirt) - 1)
+        self.parts, self.usable = (upload(design.parts), len(design.parts) - 1), upload(design.usable)
 
+        self.means, self.factors = (
+            cupy.empty(room[:3], np.complex64),
+            cupy.empty((room.rays, room.pulses), np.complex64),
+        )
+        self.changed, self.counts = cupy.empty(room.rays, np.int32), cupy.empty((room.rays, 2), np.int32)
+        self.phases = cupy.empty((room.all_gates, room.pulses * design.only_weather), np.complex64)
         self.weights = cupy.empty((*room[:3], len(design.basis)), np.complex64)
         self.snr, self.level = (cupy.empty((room.all_gates, room.pulses), np.float32) for _ in range(2))
         self.holes, self.seeds, self.spare_mask = (new_mask(room) for _ in range(3))
@@ -52,27 +62,43 @@ class Pipeline:
         self.thresholds = cupy.empty(room.rays, np.complex64)
 
         self.decode, self.transform = Decoder(work, windowed=False), fft.Transform(work)
-        emitter = math.inf if job.delay else EMITTER_COHERENCE
-        self.find_noise = NoiseEstimate(work, tables.tiling(job), fft.HANN, design.usable, emitter)
+        self.noise = NoiseEstimate(work, tables.tiling(job), fft.HANN)
         self.close, self.objects = Closing(room, 1), Objects(room, tables.pack(np.ones(room.pulses, bool)))
 
     def __call__(self, channels: tuple[Source, ...]) -> None:
         work, shape = self.work, self.work.shape
         self.decode(channels)
+        self.survey(again=False)
+        self.faults()
         self.bursts()
         self.ground()
         moments.covariances(work)
         self.transform()
-        self.find_noise()
-        _whiten_cells.warps(
-            shape.all_gates, shape, work.series, work.noises, *self.gains, work.phasors, work.gates, self.snr
-        )
+        self.floor()
+        scaled = work.series, work.totals, work.sums, work.gates
+        _whiten_cells.warps(shape.all_gates, shape, work.noises, work.geometry.delay, *scaled, self.snr)
         self.lines()
+        if self.design.only_weather:
+            self.moving()
         self.detect()
         self.restore()
-        if shape.channels > 2:
-            _drop_depolarised.warps(shape.all_gates, shape, work.gates, work.mask, work.sums)
+        _drop_gates.warps(shape.all_gates, shape, work.gates, work.mask, work.sums)
         moments.fields(work, flagged=True)
+
+    def survey(self, again: bool) -> None:
+        work, shape = self.work, self.work.shape
+        groups, found = shape.rays * -(-shape.gates // GROUP), (work.sums, work.totals, self.means, work.gates)
+        rule = *self.parts, self.design.slow_limit
+        _survey_groups(groups, GROUP * WARP, shape, work.series, *rule, again, self.changed, *found)
+
+    def faults(self) -> None:
+        work, shape, slow = self.work, self.work.shape, (self.basis, self.design.slow_orders)
+        _remove_offsets(shape.rays, MOST_THREADS, shape, work.sums, self.means, work.series, self.changed)
+        self.survey(again=True)
+        for channel in range(2):
+            scratch = work.gates, self.weights, self.factors
+            _steady_gain(shape.rays, GROUP * WARP, shape, channel, *slow, *scratch, work.series, self.changed)
+        self.survey(again=True)
 
     def bursts(self) -> None:
         work, shape, steps, hits = self.work, self.work.shape, self.snr, self.spare_mask
@@ -85,9 +111,16 @@ class Pipeline:
         design, results = self.design, (self.edges, work.gates, self.weights)
         _analyse.warps(count, shape, work.series, self.probes_by_pulse, len(design.probes), False, *results)
         _describe.warps(count, shape, self.weights, self.probe_edges, self.bands, design.core, *self.falls, work.gates)
-        _find_firm.threads(count, shape, work.gates)
+        _find_firm.warps(count, shape, work.gates)
         _analyse.warps(count, shape, work.series, self.basis_by_pulse, len(design.basis), True, *results)
         _project_out.warps(count, shape, self.weights, self.basis, *bands, work.gates, work.series)
+
+    def floor(self) -> None:
+        work, shape, levels = self.work, self.work.shape, self.level
+        _classify(shape.rays, THREADS, shape, work.sums, work.gates, levels, self.counts)
+        self.noise.add_tiles((self.usable, self.counts, self.design.sample_stride))
+        evidence = *self.noise.search, work.sums, levels, self.counts, work.geometry.delay
+        _find_floor(shape.rays, THREADS, shape, *evidence, work.shifts, work.known_noise, work.gates, work.noises)
 
     def lines(self) -> None:
         work, shape, count, sources = self.work, self.work.shape, self.work.shape.all_gates, self.spare_mask
@@ -95,9 +128,16 @@ class Pipeline:
         known = work.series, self.snr, work.gates, work.noises
         _find_stripes(shape.rays * shape.words, MOST_THREADS, shape, *known, *rule, self.stripes)
         narrow = self.design.point_coherence, self.design.weather_resolved
-        _find_points.warps(count, shape, self.snr, work.phasors, *narrow, self.stripes, work.gates, sources)
+        spectra = work.series, self.snr, work.noises, work.phasors, work.geometry.delay
+        _find_points.warps(count, shape, *spectra, *narrow, self.stripes, work.gates, sources)
         leaks = sources, self.stripes, *self.skirt, *self.gains, work.noises
         _cut_holes.warps(count, shape, self.snr, *leaks, work.gates, self.holes, self.level)
+
+    def moving(self) -> None:
+        work, shape, count = self.work, self.work.shape, self.work.shape.all_gates
+        echoes = work.series, self.level, work.sums, work.noises, work.shifts, work.to_dbz, work.geometry.constant
+        _enter_phases.warps(count, shape, *echoes, work.gates, self.phases)
+        _cut_moving.warps(count, shape, self.phases, self.design.box, work.gates, self.holes, self.level)
 
     def detect(self) -> None:
         work, shape, count, design = self.work, self.work.shape, self.work.shape.all_gates, self.design

@@ -16,11 +16,15 @@ DEVICE float usual(const float* steps, int count) {
 // A block for each group of gates that vote together, and a warp for each gate.
 // `steps` is a picture: the step from each pulse to the next. `hits` is a mask along time.
 KERNEL find_bursts(Shape s, const float2* series, const float2* totals, float* steps, unsigned* hits, Gate* gates) {
-    __shared__ unsigned votes[bursts::GROUP];
-    const int groups = (s.gates + bursts::GROUP - 1) / bursts::GROUP, n = s.pulses;
-    const int gate = blockIdx.x % groups * bursts::GROUP + warp();
+    __shared__ unsigned votes[design::GROUP];
+    const int groups = (s.gates + design::GROUP - 1) / design::GROUP, n = s.pulses;
+    const int gate = blockIdx.x % groups * design::GROUP + warp();
     const bool inside = gate < s.gates;  // the other warps stay for the barriers
     const Place at = place(s, Index(blockIdx.x / groups) * s.gates + min(gate, s.gates - 1));
+    if (gates[at.id].calm > 0) {
+        if (inside && lane() == 0) gates[at.id].bridged = 0;
+        return;
+    }
     const float2 *hh = series + row(s, at, 0), *vv = series + row(s, at, 1);
     steps += at.id * n;
     float2 turn = nothing();
@@ -41,7 +45,7 @@ KERNEL find_bursts(Shape s, const float2* series, const float2* totals, float* s
         put_word(votes + warp(), jump > bursts::VOTE);
         __syncthreads();
         int voters = 0;
-        for (int each = 0; each < bursts::GROUP; ++each) voters += votes[each] >> lane() & 1;
+        for (int each = 0; each < design::GROUP; ++each) voters += votes[each] >> lane() & 1;
         __syncthreads();
         const unsigned bits = __ballot_sync(ALL, jump > (voters >= bursts::QUORUM ? bursts::SUSPECT : bursts::ALONE));
         count += __popc(bits);

@@ -2,6 +2,7 @@
 //
 //   weights  (ray, channel, gate, order)
 #include "../common.cuh"
+#include "likeness.cuh"
 
 constexpr int CHANNELS = 3;
 
@@ -11,7 +12,7 @@ KERNEL analyse(Shape s, const float2* series, const float* basis, int orders, bo
                const Gate* gates, float2* weights) {
     __shared__ float2 staged[WARPS][CHANNELS][WARP];
     const Place at = warp_place(s);
-    if (at.id >= all_gates(s)) return;
+    if (at.id >= all_gates(s) || gates[at.id].calm > 0) return;
     const int wanted = up_to_knee ? edges[int(gates[at.id].knee)] : orders;
     for (int order = lane(); order - lane() < wanted; order += WARP) {
         float2 sums[CHANNELS] = {};
@@ -40,11 +41,24 @@ KERNEL describe(Shape s, const float2* weights, const int* edges, int bands, int
     __shared__ float energy[WARPS][WARP];
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
+    if (gates[at.id].calm > 0) {
+        if (lane() == 0) gates[at.id].knee = gates[at.id].steady = 0, enter(gates[at.id], {});
+        return;
+    }
     const float2 *hh = weights + row(s, at, 0, edges[bands]), *vv = weights + row(s, at, 1, edges[bands]);
     const int band = min(lane(), bands);
     float own = 0, h = 0, v = 0;
     float2 cross = nothing();
-    for (int order = edges[band]; order < edges[min(band + 1, bands)]; ++order) own += power(hh[order]) + power(vv[order]);
+    for (int order = core + lane(); order < edges[bands]; order += WARP) {
+        const float vote = ratio(ground::DAMPING / (edges[bands] - core), power(hh[order]) + power(vv[order]));
+        h += vote * power(hh[order]), v += vote * power(vv[order]), cross = cross + conjugate(hh[order]) * vv[order] * vote;
+    }
+    h = warp_sum(h), v = warp_sum(v), cross = conjugate(warp_sum(cross));
+    for (int order = edges[band]; order < edges[min(band + 1, bands)]; ++order) {
+        const float usual = 2 * (conjugate(hh[order]) * vv[order] * cross).x;
+        own += fmaxf(power(hh[order]) * (1 - h) + power(vv[order]) * (1 - v) - usual, 0);
+    }
+    h = v = 0, cross = nothing();
     for (int order = lane(); order < core; order += WARP)
         h += power(hh[order]), v += power(vv[order]), cross = cross + conjugate(hh[order]) * vv[order];
     energy[warp()][lane()] = own;
@@ -67,34 +81,21 @@ KERNEL describe(Shape s, const float2* weights, const int* edges, int bands, int
     past_steep = warp_max(past_steep);
     const bool level = mean(0, 2) <= ground::STILL_FALLING * (mean(2, 4) + precision);
     const int knee = __ffs(__ballot_sync(ALL, level && band >= past_steep)) - 1;
-    h = warp_sum(h), v = warp_sum(v), cross = unit(warp_sum(cross));
+    h = warp_sum(h), v = warp_sum(v), cross = warp_sum(cross);
     if (lane() != max(knee, 0)) return;
     Gate& gate = gates[at.id];
     gate.knee = past_steep ? band + (mean(0, 1) > ground::RAISED * mean(1, 1 + design::LOOK_AHEAD)) : 0;
-    gate.steady = steady, gate.phase_real = cross.x, gate.phase_imag = cross.y, gate.slow_power = h + v;
-    gate.balance = 0.5f * logf(fmaxf(ratio(h, v), 1e-30f));
-    gate.tolerance = ground::LIKENESS + ground::NOISE_ALLOWANCE * ratio(floor, h + v);
+    gate.steady = steady;
+    enter(gate, signature(h, v, cross, floor));
 }
 
-// The offset along range that a lane looks at; 0 for lanes with nothing to do.
-DEVICE int lane_offset() { return lane() <= 2 * ground::REACH ? lane() - ground::REACH : 0; }
-
-DEVICE bool is_like(Shape s, const Gate* gates, Place at, int offset) {
-    if (!offset || !has_gate(s, at, offset)) return false;
-    const Gate &own = gates[at.id], &other = gates[at.id + offset];
-    const float2 phase = make_float2(own.phase_real - other.phase_real, own.phase_imag - other.phase_imag);
-    return power(phase) + (own.balance - other.balance) * (own.balance - other.balance) < own.tolerance &&
-           other.slow_power < ground::POWER_SPAN * own.slow_power && own.slow_power < ground::POWER_SPAN * other.slow_power;
-}
-
-// A thread for each gate marks those that are surely not clutter.
+// A warp for each gate marks those that are surely not clutter.
 KERNEL find_firm(Shape s, Gate* gates) {
-    const Place at = place(s, thread_number());
+    const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
-    int votes = 0;
-    for (int offset = -ground::REACH; offset <= ground::REACH && gates[at.id].knee > 0; ++offset)
-        votes += is_like(s, gates, at, ground::FAR_STRIDE * offset);
-    gates[at.id].firm = gates[at.id].knee == 0 || votes >= ground::FIRM_QUORUM;
+    const Signature own = entered(gates[at.id]);
+    const bool firm = gates[at.id].knee == 0 || votes(s, own, gates, at, ground::FAR_STRIDE, false) >= ground::FIRM_QUORUM;
+    if (lane() == 0) gates[at.id].firm = firm ? own.power : 0;
 }
 
 // A warp for each gate decides and cleans. `basis` is (order, pulse).
@@ -102,13 +103,12 @@ KERNEL project_out(Shape s, const float2* weights, const float* basis, const int
                    float2* series) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
-    const bool vote = is_like(s, gates, at, lane_offset()) && gates[at.id + lane_offset()].firm > 0;
-    const bool weather = __popc(__ballot_sync(ALL, vote)) >= ground::SPARE_QUORUM || gates[at.id].firm > 0;
+    const bool weather = votes(s, entered(gates[at.id]), gates, at, 1, true) >= ground::SPARE_QUORUM;
     const int band = gates[at.id].steady > 0 || !weather ? gates[at.id].knee : 0, orders = edges[band];
     float clutter = 0;
     for (int order = lane(); order < orders; order += WARP) clutter += power(weights[row(s, at, 0, edges[bands]) + order]);
     clutter = warp_sum(clutter) / s.pulses;
-    if (lane() == 0) gates[at.id].band = band, gates[at.id].clutter = clutter;
+    if (lane() == 0) gates[at.id].band = band, gates[at.id].kept = 1 - float(orders) / s.pulses, gates[at.id].clutter = clutter;
     for (int channel = 0; channel < s.channels && orders; ++channel) {
         const float2* own = weights + row(s, at, channel, edges[bands]);
         for (int t = lane(); t < s.pulses; t += WARP) {

@@ -1,24 +1,12 @@
 // Stripes and point targets, and the holes that they leave. See cpu_reference/adaptive/lines.py.
 #include "../common.cuh"
 #include "gain.cuh"
-
-constexpr int MOST_WARPS = 16;
+#include "likeness.cuh"
 
 DEVICE bool is_line(Shape s, const float* snr, Index id, int k) {
     const float* own = snr + id * s.pulses;
     const float shoulders = fmaxf(own[around(k - lines::SHOULDER, s.pulses)], own[around(k + lines::SHOULDER, s.pulses)]);
     return own[k] > fmaxf(lines::LINE_CONTRAST * shoulders, lines::LINE_SNR);
-}
-
-// The sum over a block's warps, lane by lane.
-DEVICE float column_sum(float value) {
-    __shared__ float partial[MOST_WARPS][WARP];
-    partial[warp()][lane()] = value;
-    __syncthreads();
-    value = 0;
-    for (int each = 0; each < blockDim.x / WARP; ++each) value += partial[each][lane()];
-    __syncthreads();
-    return value;
 }
 
 // A block for each word of a ray: lanes are bins, and warps share out the gates. `stripes` is (ray, word).
@@ -63,8 +51,8 @@ DEVICE float surroundings(Shape s, const float* snr, Place at, int k, bool resol
 }
 
 // A warp for each gate. `sources` becomes the mask of the cells that leak: point targets and stripes.
-KERNEL find_points(Shape s, const float* snr, const float2* phasors, float coherence, bool resolved,
-                   const unsigned* stripes, Gate* gates, unsigned* sources) {
+KERNEL find_points(Shape s, const float2* series, const float* snr, const Noise* noises, const float2* phasors,
+                   float delay, float coherence, bool resolved, const unsigned* stripes, Gate* gates, unsigned* sources) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
     sources += at.id * words(s);
@@ -79,21 +67,29 @@ KERNEL find_points(Shape s, const float* snr, const float2* phasors, float coher
         put_word(sources + word, body);
     }
     __syncwarp();
-    bool point = __any_sync(ALL, towering);
-    if (point) {
-        float2 lag = nothing();
+    bool foreign = __any_sync(ALL, towering), point = false;
+    if (foreign) {
+        float2 lag = nothing(), cross = nothing();
+        float h = 0, v = 0;
         peak = warp_max(peak);
+#pragma unroll 1
         for (int k = lane(); k < s.pulses; k += WARP)
             if (is_set(sources, k) && smoothed(s, snr, at.id, k) > lines::POINT_CORE * peak) {
                 const float value = snr[at.id * s.pulses + k];
-                total += value, lag = lag + phasors[k] * value;
+                const Cell c = cell(s, series, at, k, gates[at.id].taper);
+                total += value, lag = lag + phasors[k] * value, h += c.h, v += c.v, cross = cross + c.cross;
             }
-        point = magnitude(warp_sum(lag)) > coherence * warp_sum(total);
+        lag = warp_sum(lag), h = warp_sum(h), v = warp_sum(v), cross = warp_sum(cross) * phasor(-angle(lag) * delay);
+        Signature own = signature(h, v, cross, (noises[at.ray].h + noises[at.ray].v) / s.pulses);
+        const int as_strong = peers(s, own.power, gates, at, false), from_end = min(at.gate, s.gates - 1 - at.gate);
+        own.power = gates[at.id].power, own.tolerance *= lines::POINT_TOLERANCE;
+        foreign = max(votes(s, own, gates, at, 1, false), as_strong) < lines::POINT_QUORUM - (from_end < lines::POINT_QUORUM);
+        point = magnitude(lag) > coherence * warp_sum(total) && foreign;
     }
     __syncwarp();
     for (int word = lane(); word < words(s); word += WARP)
         sources[word] = (point ? sources[word] : 0) | stripes[Index(at.ray) * words(s) + word];
-    if (lane() == 0) gates[at.id].flags = point * adaptive::POINT;
+    if (lane() == 0) gates[at.id].flags = point * adaptive::POINT, gates[at.id].turbine = foreign && !point;
 }
 
 // A warp for each gate writes its holes, and the picture `level` that detection reads.
@@ -117,7 +113,7 @@ KERNEL cut_holes(Shape s, const float* snr, const unsigned* sources, const unsig
                 if (const int other = around(k + step, s.pulses); is_set(sources, other))
                     leak = fmaxf(leak, snr[other] * skirt[abs(step)]);
             hole = (leak > lines::LEAK_MATTERS && snr[k] < lines::LEAK_MARGIN * leak) || gain[k] < adaptive::NOTCH_GAIN;
-            level[k] = hole ? 1 : snr[k] / (1 + whiten::PEDESTAL_MARGIN * gate.pedestal) + (1 - gain[k]);
+            level[k] = hole ? 1 : snr[k] + (1 - gain[k]);
         }
         const unsigned bits = __ballot_sync(ALL, hole);
         cut |= bits, striped |= bits & stripes[Index(at.ray) * words(s) + word];

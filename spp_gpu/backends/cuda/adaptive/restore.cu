@@ -2,6 +2,7 @@
 #include "../common.cuh"
 #include "../sums.cuh"
 #include "gain.cuh"
+#include "likeness.cuh"
 
 // False where the mask only spilled over from a stronger gate nearby.
 DEVICE bool has_own_echo(Shape s, const Gate* gates, Place at) {
@@ -38,7 +39,7 @@ DEVICE Sums restored(Shape s, Sums seen, const unsigned* holes, const float* gai
     return {h, seen.v * growth, seen.vh * growth, seen.cross_real * growth, seen.cross_imag * growth, lag.x, lag.y};
 }
 
-// A warp for each gate. `sums` holds the covariances of the samples, and gets the final ones.
+// A warp for each gate. `sums` holds the pulse pairs, and gets the final ones.
 KERNEL sum_restored(Shape s, const float2* series, const unsigned* holes, const float* gains, int bands,
                     const Noise* noises, const float2* phasors, float delay, float hann_lag_gain, unsigned* mask,
                     Gate* gates, Sums* sums) {
@@ -48,13 +49,13 @@ KERNEL sum_restored(Shape s, const float2* series, const unsigned* holes, const 
     const Noise noise = noises[at.ray];
     const bool echo = has_own_echo(s, gates, at), touched = gate.cut > 0 || gate.band > 0;
     mask += at.id * words(s);
-    Sums own = pulse_pair(sums[at.id], noise, delay);
+    Sums own = sums[at.id];
     if (!echo) {
         own = {};
         for (int word = lane(); word < words(s); word += WARP) mask[word] = 0;
     } else if (touched || !(own.h > adaptive::PULSE_PAIR_SNR * noise.h)) {
-        const float *gain = gain_row(s, gains, bands, gate.taper, gate.band), raised = 1 + gate.pedestal;
-        own = masked_sums(s, series, at, gate.taper, mask, [=](int k) { return gain[k] * raised; }, noise, phasors, delay);
+        const float *gain = gain_row(s, gains, bands, gate.taper, gate.band);
+        own = masked_sums(s, series, at, gate.taper, mask, [=](int k) { return gain[k]; }, noise, phasors, delay);
         if (touched) own = restored(s, own, holes + at.id * words(s), gain, phasors);
         const float lag_gain = gate.taper == HANN ? hann_lag_gain : 1 - 1.0f / s.pulses;
         own.lag_real /= lag_gain, own.lag_imag /= lag_gain;
@@ -65,5 +66,7 @@ KERNEL sum_restored(Shape s, const float2* series, const unsigned* holes, const 
     gate.high_ldr = echo && own.vh > doubt && own.vh > depolarised::LDR_LIMIT * own.h;
     gate.low_ldr = echo && own.vh + doubt < depolarised::LDR_LIMIT * own.h;
     gate.cells *= echo;
+    enter(gate, signature(own.h, own.v, make_float2(own.cross_real, own.cross_imag), (noise.h + noise.v) / s.pulses));
+    gate.firm = own.h < (gate.bridged > 0 ? 1 : residue::SUSPECT) * gate.clutter ? 0 : gate.power;
     sums[at.id] = own;
 }

@@ -1,6 +1,7 @@
-// Each gate's window, its cells in units of the noise, and its pedestal. See cpu_reference/adaptive/whiten.py.
+// Each gate's window, and its cells in units of the noise. See cpu_reference/adaptive/whiten.py.
 #include "../common.cuh"
-#include "gain.cuh"
+#include "../sums.cuh"
+#include "likeness.cuh"
 
 // Fills a gate's row of the picture, and returns its highest cell.
 DEVICE float fill_snr(Shape s, const float2* series, Place at, int taper, Noise n, float* snr) {
@@ -17,34 +18,24 @@ DEVICE float fill_snr(Shape s, const float2* series, Place at, int taper, Noise 
     return warp_max(highest);
 }
 
-DEVICE float pedestal(Shape s, const float* snr, const float* gain, const float2* phasors, float cnr, float bridged) {
-    float total = 0, left = 0;
-    float2 echo = nothing(), gap = nothing();
-    for (int k = lane(); k < s.pulses; k += WARP) {
-        total += snr[k], left += gain[k], echo = echo + phasors[k] * snr[k], gap = gap + phasors[k] * (1 - gain[k]);
-    }
-    const float mean = ratio(warp_sum(total), warp_sum(left));
-    const float2 direction = unit(warp_sum(echo + gap * mean));
-    total = left = 0;
-    for (int k = lane(); k < s.pulses; k += WARP) {
-        const float away = fminf(direction.x * phasors[k].x + direction.y * phasors[k].y, 0);
-        total += away * away * snr[k], left += away * away * gain[k];
-    }
-    const float excess = ratio(warp_sum(total), warp_sum(left)) - 1;
-    const float limit = whiten::PHASE_NOISE_LIMIT * cnr + (bridged > 0) + whiten::REPAIR_LIMIT * bridged * mean;
-    return excess > whiten::PEDESTAL_SIGMAS / sqrtf(s.pulses) ? fminf(excess, limit) : 0;
-}
-
-// A warp for each gate.
-KERNEL whiten_cells(Shape s, const float2* series, const Noise* noises, const float* gains, int bands,
-                    const float2* phasors, Gate* gates, float* snr) {
+// A warp for each gate. It first scales the gate to the ray's noise, and finishes its pulse pairs.
+KERNEL whiten_cells(Shape s, const Noise* noises, float delay, float2* series, float2* totals, Sums* sums, Gate* gates,
+                    float* snr) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
     Gate& gate = gates[at.id];
+    const Noise n = noises[at.ray];
+    const float even = 1 / gate.profile;
+    for (int channel = 0; channel < s.channels && even != 1; ++channel)
+        for (int k = lane(); k < s.pulses; k += WARP) series[row(s, at, channel) + k] = series[row(s, at, channel) + k] * sqrtf(even);
+    __syncwarp();
     snr += at.id * s.pulses;
-    const int taper = fill_snr(s, series, at, HANN, noises[at.ray], snr) > whiten::TAPER_ABOVE ? HANN : RECT;
-    if (taper == RECT) fill_snr(s, series, at, RECT, noises[at.ray], snr);
-    const float cnr = ratio(gate.clutter, noises[at.ray].h), *gain = gain_row(s, gains, bands, taper, gate.band);
-    const float raised = cnr > 0 || gate.bridged > 0 ? pedestal(s, snr, gain, phasors, cnr, gate.bridged) : 0;
-    if (lane() == 0) gate.taper = taper, gate.pedestal = raised;
+    const int taper = fill_snr(s, series, at, RECT, n, snr) > whiten::TAPER_ABOVE ? HANN : RECT;
+    if (taper == HANN) fill_snr(s, series, at, HANN, n, snr);
+    if (lane()) return;
+    Sums own = sums[at.id];
+    own = {own.h * even, own.v * even, own.vh * even, own.cross_real * even, own.cross_imag * even, own.lag_real * even, own.lag_imag * even};
+    sums[at.id] = own = pulse_pair(own, n, delay);
+    totals[at.id].x *= even, gate.clutter *= even, gate.taper = taper;
+    enter(gate, signature(own.h, own.v, make_float2(own.cross_real, own.cross_imag), (n.h + n.v) / s.pulses));
 }

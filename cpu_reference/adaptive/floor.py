@@ -1,0 +1,87 @@
+"""The noise along a ray. Noise is what is correlated neither from pulse to pulse nor from H to V."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import noise as tiles
+from ..arrays import Complex, Mask, Real, along_range, power, ratio
+from ..moments import Radar, Sums, covariances
+from ..noise import Noise
+from ..spectra import spectra, window
+from .design import sample_stride
+from .survey import sampled
+
+REACH = 2  # gates each way whose correlations are pooled
+BY_CHANCE = 9.0  # noise passes this sum of two squared, standardised correlations once in 800 times
+ENOUGH = 24  # gates of pure noise, whose mean errs by a fifth of what detection allows for
+STEP_SIGMAS, LEAST_STEP = 4.0, 0.15  # by which a stretch of gates must differ to have a noise of its own
+NOISIEST = 16.0  # times the ray's noise; a stronger white echo may be a tornado
+ATTENUATED = 0.2  # of the ray's noise; a gate in which H and V differ by less must be quieter
+PRECISION, LEAST_KEPT = 1e-4, 0.51
+COHERENT = 0.25  # a floor that is more alike than this in H and V is an emitter, or rain
+SAME_PHASE = 0.9  # cosine
+
+
+def correlations(raw: Sums, kept: Real, pulses: int) -> tuple[Mask, Mask, Real]:
+    """(gate,): white in time; pure noise; and the pooled H-V coherence.
+
+    A notch gives noise a known negative lag-one correlation.
+    """
+    in_time, across = ratio(raw.lag_one, raw.h) + (1 - kept), ratio(raw.cross, np.sqrt(raw.h * raw.v))
+    looks, count = pulses * kept, 2 * REACH + 1
+    pooled = [looks * power(along_range(each, REACH)) / count for each in (in_time, across)]
+    lit = (raw.h * raw.v > 0) & (kept > LEAST_KEPT)
+    is_noise = (sum(pooled) < BY_CHANCE) & (looks * (power(in_time) + power(across)) < BY_CHANCE)
+    return lit & (pooled[0] < BY_CHANCE / 2), lit & is_noise, np.abs(along_range(across, REACH)) / count
+
+
+def from_gates(raw: Sums, kept: Real, is_noise: Mask, coherence: Real, pulses: int) -> tuple[Noise, Real]:
+    """The noise of most of the gates that hold nothing else, and each gate's own as a multiple of that."""
+    level = ratio(np.sqrt(raw.h * raw.v), kept)
+    usual = np.sort(level[is_noise])[is_noise.sum() // 2]
+    is_noise = is_noise & (level < NOISIEST * usual)
+    count = along_range(is_noise * kept, REACH)
+    local = ratio(along_range(is_noise * kept * level, REACH), count)
+    step = 1 + np.maximum(STEP_SIGMAS * np.sqrt(ratio(0.5 / pulses, count)), LEAST_STEP)
+    plain = is_noise & (local <= step * usual) & (local * step >= usual)
+    # Rain that is too weak to show its correlation also raises the level, but only by what H and V share.
+    is_odd = is_noise & ~plain & ((local < usual) | (local * (1 - coherence) > step * usual))
+    h, v, vh = (ratio(each[plain].sum(), kept[plain].sum()) for each in (raw.h, raw.v, raw.vh))
+    unshared = level - ratio(np.abs(raw.cross), kept)  # no less than the noise, whatever the echo
+    is_quiet = (unshared < ATTENUATED * usual) & (unshared > PRECISION * level) & (kept > LEAST_KEPT)
+    return Noise(h, v, vh), np.where(is_odd, ratio(level, usual), np.where(is_quiet, ratio(unshared, usual), 1))
+
+
+def from_cells(found: Noise, raw: Sums, white_gates: int, radar: Radar) -> Noise:
+    """Where echoes fill the ray, the quietest cells were `found`. They may hold an emitter, or the skirts of rain."""
+    size = np.sqrt(found.h * found.v)
+    weather = ratio(raw.cross, np.sqrt(raw.h * raw.v)).sum()
+    is_like_weather = (found.cross * np.conj(weather)).real > SAME_PHASE * abs(found.cross * weather)
+    is_steady = abs(found.cross) > max(COHERENT * size, SAME_PHASE * found.shared)
+    if is_steady and not radar.delay and (white_gates >= min(ENOUGH, len(raw.h) / 2) or not is_like_weather):
+        return found
+    if found.shared <= COHERENT * size:
+        return replace(found, cross=0j)
+    if 0 < radar.recorded_h < found.h and 0 < radar.recorded_v < found.v:
+        return Noise(radar.recorded_h, radar.recorded_v, min(radar.recorded_v, found.vh))
+    share = max(1 - found.shared / size, PRECISION)
+    return Noise(share * found.h, share * found.v, found.vh)
+
+
+def estimate(samples: Complex, kept: Real, usable: Mask, radar: Radar) -> tuple[Noise, Real]:
+    """The ray's noise, and each gate's as a multiple of it.
+
+    The notch left the share `kept` (gate,) of the noise, and all of it in the `usable` cells (gate, bin).
+    """
+    raw, (gates, pulses) = covariances(samples), usable.shape
+    is_white, is_noise, coherence = correlations(raw, kept, pulses)
+    if is_noise.sum() >= ENOUGH:
+        found, profile = from_gates(raw, kept, is_noise, coherence, pulses)
+    else:
+        hann, usable = window("hann", pulses), usable & sampled(gates, sample_stride(gates, pulses))[:, None]
+        quietest = tiles.estimate(spectra(samples, hann), hann, usable)
+        found, profile = from_cells(quietest, raw, is_white.sum(), radar), np.ones(gates)
+    if radar.noise_h is None and radar.noise_v is None:
+        return found, profile
+    return tiles.prefer_given(found, radar.noise_h, radar.noise_v), np.ones(gates)

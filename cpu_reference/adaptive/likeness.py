@@ -1,0 +1,44 @@
+"""Whether an echo belongs to the weather around it: that changes slowly along range, and clutter does not."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Complex, Index, Mask, Real, from_gate, power, ratio, unit
+
+LIKENESS = 0.2  # squared distance in radians and nepers between like echoes
+NOISE_ALLOWANCE = 8.0  # times the variance that noise adds to that distance
+POWER_SPAN, PEER_SPAN = 30.0, 4.0  # factors between the powers of like echoes, and of echoes that are as strong
+REACH = 6  # gates each way
+
+
+class Signature(NamedTuple):
+    """(gate,) of one echo in each gate. A gate without one has no power."""
+
+    phase: Complex  # from H to V
+    balance: Real  # nepers of H over V
+    power: Real
+    tolerance: Real
+
+
+def signature(h: Real, v: Real, cross: Complex, floor: Real | float) -> Signature:
+    """From an echo's covariances. `floor` is the noise power of one of the terms that were summed."""
+    h, v = np.maximum(h, 0), np.maximum(v, 0)
+    balance = 0.5 * np.log(np.maximum(ratio(h, v), 1e-30))
+    return Signature(unit(cross), balance, h + v, LIKENESS + NOISE_ALLOWANCE * ratio(floor, h + v))
+
+
+def votes(own: Signature, around: Signature, stride: int = 1, voters: Mask | bool = True) -> Index:
+    """(gate,): how many gates nearby hold an echo like `own`."""
+    count = np.zeros(len(own.power), int)
+    for offset in (stride * step for step in range(-REACH, REACH + 1) if step):
+        phase, balance, other = (from_gate(each, offset) for each in (*around[:2], around.power * voters))
+        near = power(own.phase - phase) + (own.balance - balance) ** 2 < own.tolerance
+        count += near & (other < POWER_SPAN * own.power) & (own.power < POWER_SPAN * other)
+    return count
+
+
+def peers(own: Real, around: Real) -> Index:
+    """(gate,): how many gates nearby hold an echo as strong as `own`, whatever its polarimetry."""
+    others = np.array([from_gate(around, offset) for offset in range(-REACH, REACH + 1) if offset])
+    return np.sum((others < PEER_SPAN * own) & (own < PEER_SPAN * others), axis=0)

@@ -1,0 +1,46 @@
+"""Echoes that move and are not weather: insects, birds, chaff, the sea and wind turbines.
+
+Their H-V phase scatters from gate to gate. No offset of ZDR or PHIDP changes that.
+"""
+
+import numpy as np
+
+from ..arrays import Complex, Mask, Real, along_range, power, ratio, unit
+from ..moments import Radar, Sums
+from ..noise import Noise
+from ..spectra import smooth
+
+REACH = 6  # gates each way
+PURE, DOUBT = 0.8, 2.5  # melting snow is more coherent along range than this, give or take so many sigmas
+SURELY_WEATHER, SURELY_NOT = 0.93, 0.6  # the same, of a cell's phases
+LEAST_SNR, QUORUM = 5.0, 3.5  # cells that show their phase, and how many along range make a verdict
+SEVERE, SEVERE_QUORUM = 32.0, 5  # dBZ, and gates; hail and debris are as incoherent as insects, but stronger
+TYPICAL_NOISE, PLAUSIBLE_NOISE = -40.0, 25.0  # dBZ at 1 km, taken for a radar that is further than this from it
+
+
+def is_severe(echo: Sums, noise: Noise, radar: Radar) -> Mask:
+    """(gate,): most gates around are stronger than any insects."""
+    error = 10 * np.log10(noise.h) + radar.constant - TYPICAL_NOISE if noise.h > 0 else 0
+    to_dbz = radar.to_dbz - error * (abs(error) > PLAUSIBLE_NOISE)
+    return along_range(1.0 * (echo.h > 10 ** ((SEVERE - to_dbz) / 10)), REACH) > SEVERE_QUORUM
+
+
+def is_impure(echo: Sums, noise: Noise, turbine: Mask, pulses: int) -> Mask:
+    """(gate,): the echoes around it are less alike in H and V than weather, beyond what the noise explains."""
+    h, v = np.maximum(echo.h, 0), np.maximum(echo.v, 0)
+    per_size = ratio(1, np.sqrt((h + noise.h) * (v + noise.v)))
+    signal = ~turbine * np.sqrt(h * v) * per_size
+    found = np.abs(along_range(signal * per_size * echo.cross, REACH))
+    doubt = np.sqrt(along_range(signal**2 * np.maximum(1 - signal, 0), REACH) / pulses)
+    return found < PURE * along_range(signal**2, REACH) - DOUBT * doubt
+
+
+def cells(picture: Complex, level: Real, echo: Sums, turbine: Mask, noise: Noise, radar: Radar, box: int) -> Mask:
+    """(gate, bin) to cut. In an impure gate, only what is surely weather stays; in a turbine's, nothing."""
+    taps, impure = np.full(3, 1 / 3), is_impure(echo, noise, turbine, level.shape[1])[:, None]
+    shows = (smooth(level, taps) > LEAST_SNR) & ~turbine[:, None]
+    phase = unit(smooth(picture[0].conj() * picture[1], taps)) * shows
+    count, agreement = (smooth(along_range(each, REACH), np.ones(box)) for each in (1.0 * shows, phase))
+    scattered = power(agreement) < (np.where(impure, SURELY_WEATHER, SURELY_NOT) * count) ** 2
+    alien = np.where(count > QUORUM * box, scattered, impure) | turbine[:, None]
+    return alien & ~is_severe(echo, noise, radar)[:, None]

@@ -1,0 +1,16 @@
+"""Strong clutter leaves a residue where it is not quite slow, or where a burst in it was bridged."""
+
+import numpy as np
+
+from ..arrays import Mask, Real
+from ..moments import Sums
+from .likeness import peers, signature, votes
+
+SUSPECT = 3e-3  # of the power that was removed
+QUORUM = 2
+
+
+def residue(left: Sums, clutter: Real, bridged: Mask, floor: float) -> Mask:
+    """(gate,): what is `left` is faint beside the clutter, and belongs to no weather around it."""
+    own, suspect = signature(left.h, left.v, left.cross, floor), left.h < np.where(bridged, 1, SUSPECT) * clutter
+    return suspect & (np.maximum(votes(own, own), peers(own.power, own.power * ~suspect)) < QUORUM)

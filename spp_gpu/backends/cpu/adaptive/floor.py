@@ -1,0 +1,129 @@
+"""The noise along a ray. See `cpu_reference.adaptive.floor`."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpu_reference.adaptive.floor import (
+    ATTENUATED,
+    BY_CHANCE,
+    COHERENT,
+    ENOUGH,
+    LEAST_KEPT,
+    LEAST_STEP,
+    NOISIEST,
+    PRECISION,
+    REACH,
+    SAME_PHASE,
+    STEP_SIGMAS,
+)
+
+from ...tables import Floats, Geometry
+from ..jit import stage
+from ..layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV
+from ..maths import INFINITY, magnitude, ratio
+from ..moments import SUM_ROWS
+from ..noise import Noise, ranked, uncorrelated
+from ..simd import LANES, anywhere, count, lane_sum, larger, load, splat, sqrt, store, where
+from .gates import CLUTTER, KEPT, LEVEL, PROFILE, SPARE, WEIGHT, along_range, get, put
+from .survey import correlations
+
+TIME_REAL, TIME_IMAG, ACROSS_REAL, ACROSS_IMAG, COHERENCE, WEIGHED = range(SPARE, SPARE + 6)
+POOLED = 2 * REACH + 1
+
+
+@stage
+def enter(sums: Floats, gates: Floats, gate: int) -> None:
+    """One block's correlations and level."""
+    found, kept = correlations(sums), get(gates, KEPT, gate)
+    for row, value in enumerate((found[0] + (1 - kept), found[1], found[2], found[3])):
+        put(gates, TIME_REAL + row, gate, value)
+    put(gates, LEVEL, gate, ratio(sqrt(load(sums, HH)) * sqrt(load(sums, VV)), kept))
+    put(gates, PROFILE, gate, splat(1))
+
+
+@stage
+def classify(gates: Floats, pulses: int, levels: Floats) -> tuple[int, int]:
+    """How many gates are white in time, and how many pure noise. `levels` (1, gate) gets those of the latter."""
+    white = pure = 0
+    for gate in range(0, levels.shape[1], LANES):
+        kept, level, own, in_time, across = (
+            get(gates, KEPT, gate),
+            get(gates, LEVEL, gate),
+            splat(0),
+            splat(0),
+            splat(0),
+        )
+        for row in range(TIME_REAL, ACROSS_IMAG + 1):
+            pooled, own = along_range(gates, row, gate, REACH), own + get(gates, row, gate) * get(gates, row, gate)
+            if row < ACROSS_REAL:
+                in_time += pooled * pooled
+            else:
+                across += pooled * pooled
+        lit, looks = (level > 0) & (kept > LEAST_KEPT), pulses * kept
+        is_noise = lit & (looks * (in_time + across) < POOLED * BY_CHANCE) & (looks * own < BY_CHANCE)
+        white, pure = white + count(lit & (looks * in_time < POOLED * BY_CHANCE / 2)), pure + count(is_noise)
+        put(gates, COHERENCE, gate, sqrt(across) * (1 / POOLED))
+        store(levels, (0, gate), where(is_noise, level, INFINITY))
+    return white, pure
+
+
+@stage
+def from_gates(sums: Floats, gates: Floats, pulses: int, levels: Floats, pure: int) -> Noise:
+    """It also enters the profile."""
+    usual, h, v, vh, total = ranked(levels, 0, pure // 2), splat(0), splat(0), splat(0), splat(0)
+    for gate in range(0, levels.shape[1], LANES):
+        weight = where(load(levels, (0, gate)) < NOISIEST * usual, get(gates, KEPT, gate), 0)
+        put(gates, WEIGHT, gate, weight)
+        put(gates, WEIGHED, gate, weight * get(gates, LEVEL, gate))
+    for block in range(len(sums)):
+        gate, own = block * LANES, sums[block]
+        kept, level, weights = get(gates, KEPT, gate), get(gates, LEVEL, gate), along_range(gates, WEIGHT, gate, REACH)
+        local, is_noise = ratio(along_range(gates, WEIGHED, gate, REACH), weights), get(gates, WEIGHT, gate) > 0
+        step = 1 + larger(STEP_SIGMAS * sqrt(ratio(0.5 / pulses, weights)), LEAST_STEP)
+        plain = is_noise & (local <= step * usual) & (local * step >= usual)
+        is_odd = is_noise & ~plain & ((local < usual) | (local * (1 - get(gates, COHERENCE, gate)) > step * usual))
+        h, v = h + where(plain, load(own, HH), 0), v + where(plain, load(own, VV), 0)
+        vh, total = vh + where(plain, load(own, VH), 0), total + where(plain, kept, 0)
+        unshared = level - ratio(magnitude(load(own, CROSS_REAL), load(own, CROSS_IMAG)), kept)
+        is_quiet = (unshared < ATTENUATED * usual) & (unshared > PRECISION * level) & (kept > LEAST_KEPT)
+        put(gates, PROFILE, gate, where(is_odd, level / usual, where(is_quiet, unshared / usual, 1)))
+    each = 1 / max(lane_sum(total), 1e-30)
+    return Noise(lane_sum(h) * each, lane_sum(v) * each, lane_sum(vh) * each, 0.0, 0.0)
+
+
+@stage
+def from_cells(
+    found: Noise, shared: float, gates: Floats, white: int, geometry: Geometry, known: NDArray[np.float64], scale: float
+) -> Noise:
+    real = imag = splat(0)
+    for gate in range(0, geometry.gates, LANES):
+        real, imag = real + get(gates, ACROSS_REAL, gate), imag + get(gates, ACROSS_IMAG, gate)
+    size, steady = math.sqrt(found.h * found.v), math.hypot(found.cross_real, found.cross_imag)
+    agreement = found.cross_real * lane_sum(real) + found.cross_imag * lane_sum(imag)
+    is_like_weather = agreement > SAME_PHASE * steady * math.hypot(lane_sum(real), lane_sum(imag))
+    is_steady = steady > max(COHERENT * size, SAME_PHASE * shared)
+    if is_steady and not geometry.delay and (white >= min(ENOUGH, geometry.gates / 2) or not is_like_weather):
+        return found
+    if shared <= COHERENT * size:
+        return uncorrelated(found)
+    h, v = known[2] * scale**2, known[3] * scale**2
+    if 0 < h < found.h and 0 < v < found.v:
+        return Noise(h, v, min(v, found.vh), 0.0, 0.0)
+    share = max(1 - shared / size, PRECISION)
+    return Noise(share * found.h, share * found.v, found.vh, 0.0, 0.0)
+
+
+@stage
+def even_out(series: Floats, sums: Floats, gates: Floats, gate: int) -> None:
+    """Scale one block so that all its gates have the ray's noise."""
+    if anywhere(~(get(gates, PROFILE, gate) == 1)):
+        inverse = 1 / get(gates, PROFILE, gate)
+        put(gates, CLUTTER, gate, get(gates, CLUTTER, gate) * inverse)
+        for row in range(SUM_ROWS):
+            store(sums, row, load(sums, row) * inverse)
+        inverse = sqrt(inverse)
+        for channel in range(len(series)):
+            for row in range(series.shape[1]):
+                store(series, (channel, row), load(series, (channel, row)) * inverse)

@@ -1,0 +1,29 @@
+// Gates whose echo is no weather. See depolarised.py and residue.py in cpu_reference/adaptive.
+#include "../common.cuh"
+#include "likeness.cuh"
+
+DEVICE bool is_depolarised(Shape s, const Gate* gates, Place at) {
+    if (s.channels < 3 || gates[at.id].cells == 0 || gates[at.id].low_ldr > 0) return false;
+    float highs = 0, lows = 0;
+    for (int offset = lane() - depolarised::REACH; offset <= depolarised::REACH; offset += WARP)
+        if (has_gate(s, at, offset)) highs += gates[at.id + offset].high_ldr, lows += gates[at.id + offset].low_ldr;
+    highs = warp_sum(highs), lows = warp_sum(lows);
+    return highs >= depolarised::QUORUM && (gates[at.id].high_ldr > 0 || highs > lows);
+}
+
+DEVICE bool is_residue(Shape s, const Gate* gates, Place at) {
+    const Signature own = entered(gates[at.id]);
+    if (!(gates[at.id].firm < own.power)) return false;
+    const int alike = votes(s, own, gates, at, 1, false);
+    return max(alike, peers(s, own.power, gates, at, true)) < residue::QUORUM;
+}
+
+// A warp for each gate.
+KERNEL drop_gates(Shape s, Gate* gates, unsigned* mask, Sums* sums) {
+    const Place at = warp_place(s);
+    if (at.id >= all_gates(s)) return;
+    const bool surface = is_depolarised(s, gates, at);
+    if (!surface && !is_residue(s, gates, at)) return;
+    for (int word = lane(); word < words(s); word += WARP) mask[at.id * words(s) + word] = 0;
+    if (lane() == 0) sums[at.id].h = 0, gates[at.id].flags += surface * adaptive::DEPOLARISED;
+}

@@ -1,0 +1,92 @@
+// The noise along a ray. See cpu_reference/adaptive/floor.py.
+//
+//   levels  (ray, gate)   of the gates of pure noise; infinity for the rest
+//   counts  (ray, 2)      of the gates that are white in time, and of those of pure noise
+#include "../common.cuh"
+#include "../sums.cuh"
+#include "../noise.cuh"
+
+constexpr int POOLED = 2 * along::REACH + 1;
+
+DEVICE float level_of(const Sums& own, float kept) { return ratio(sqrtf(own.h) * sqrtf(own.v), kept); }
+
+// A block for each ray.
+KERNEL classify(Shape s, const Sums* sums, Gate* gates, float* levels, int* counts) {
+    const Index first = Index(blockIdx.x) * s.gates;
+    sums += first, gates += first, levels += first;
+    const auto whitened = [&](int gate) { return in_time(sums[gate]) + make_float2(1 - gates[gate].kept, 0); };
+    int white = 0, pure = 0;
+    for (int gate = threadIdx.x; gate < s.gates; gate += blockDim.x) {
+        float2 lag = nothing(), cross = nothing();
+#pragma unroll 1
+        for (int other = max(gate - along::REACH, 0); other <= min(gate + along::REACH, s.gates - 1); ++other)
+            lag = lag + whitened(other), cross = cross + across(sums[other]);
+        const float kept = gates[gate].kept, looks = s.pulses * kept, level = level_of(sums[gate], kept);
+        const bool lit = level > 0 && kept > along::LEAST_KEPT;
+        const bool is_noise = lit && looks * (power(lag) + power(cross)) < POOLED * along::BY_CHANCE &&
+                              looks * (power(whitened(gate)) + power(across(sums[gate]))) < along::BY_CHANCE;
+        white += lit && looks * power(lag) < POOLED * along::BY_CHANCE / 2, pure += is_noise;
+        gates[gate].coherence = magnitude(cross) / POOLED, gates[gate].profile = 1;
+        levels[gate] = is_noise ? level : infinity();
+    }
+    white = block_sum(white), pure = block_sum(pure);
+    if (threadIdx.x == 0) counts[2 * blockIdx.x] = white, counts[2 * blockIdx.x + 1] = pure;
+}
+
+// The pointers are those of the ray's first gate.
+DEVICE Noise from_gates(Shape s, const Sums* sums, const float* levels, int pure, bool with_profile, Gate* gates) {
+    const float usual = ranked(levels, s.gates, pure / 2), most = along::NOISIEST * usual;
+    float h = 0, v = 0, vh = 0, total = 0;
+    for (int gate = threadIdx.x; gate < s.gates; gate += blockDim.x) {
+        float local = 0, weights = 0;
+#pragma unroll 1
+        for (int other = max(gate - along::REACH, 0); other <= min(gate + along::REACH, s.gates - 1); ++other)
+            if (levels[other] < most) local += gates[other].kept * levels[other], weights += gates[other].kept;
+        local = ratio(local, weights);
+        const Sums& own = sums[gate];
+        const float step = 1 + fmaxf(along::STEP_SIGMAS * sqrtf(ratio(0.5f / s.pulses, weights)), along::LEAST_STEP);
+        const float kept = gates[gate].kept, level = level_of(own, kept);
+        const float unshared = level - ratio(hypotf(own.cross_real, own.cross_imag), kept);
+        const bool is_noise = levels[gate] < most, plain = is_noise && local <= step * usual && local * step >= usual;
+        const bool is_odd = is_noise && !plain && (local < usual || local * (1 - gates[gate].coherence) > step * usual);
+        const bool is_quiet = unshared < along::ATTENUATED * usual && unshared > along::PRECISION * level && kept > along::LEAST_KEPT;
+        if (plain) h += own.h, v += own.v, vh += own.vh, total += kept;
+        if (with_profile && (is_odd || is_quiet)) gates[gate].profile = (is_odd ? level : unshared) / usual;
+    }
+    const float each = ratio(1, block_sum(total));
+    return {block_sum(h) * each, block_sum(v) * each, block_sum(vh) * each, 0, 0};
+}
+
+DEVICE Noise from_cells(Shape s, Noise found, float shared, const Sums* sums, int white, float delay, float2 recorded) {
+    float2 weather = nothing();
+    for (int gate = threadIdx.x; gate < s.gates; gate += blockDim.x) weather = weather + across(sums[gate]);
+    weather = unit(make_float2(block_sum(weather.x), block_sum(weather.y)));
+    const float size = sqrtf(found.h) * sqrtf(found.v), steady = hypotf(found.cross_real, found.cross_imag);
+    const bool is_like_weather = found.cross_real * weather.x + found.cross_imag * weather.y > along::SAME_PHASE * steady;
+    const bool is_steady = steady > fmaxf(along::COHERENT * size, along::SAME_PHASE * shared);
+    if (is_steady && delay == 0 && (2 * white >= min(2 * along::ENOUGH, s.gates) || !is_like_weather)) return found;
+    if (shared <= along::COHERENT * size) return {found.h, found.v, found.vh, 0, 0};
+    if (0 < recorded.x && recorded.x < found.h && 0 < recorded.y && recorded.y < found.v)
+        return {recorded.x, recorded.y, fminf(recorded.y, found.vh), 0, 0};
+    const float share = fmaxf(1 - shared / size, along::PRECISION);
+    return {share * found.h, share * found.v, found.vh, 0, 0};
+}
+
+// A block for each ray. The tiles are there only if it has too few gates of pure noise.
+KERNEL find_floor(Shape s, const float* tiles, int count, int start_percent, const float* cuts, const Sums* sums,
+                  const float* levels, const int* counts, float delay, const int* shifts, double* known, Gate* gates,
+                  Noise* noises) {
+    const Index ray = blockIdx.x, first = ray * s.gates;
+    known += KNOWN * ray;
+    Noise found;
+    if (counts[2 * ray + 1] >= along::ENOUGH) {
+        const bool is_given = known[0] == known[0] || known[1] == known[1];
+        found = from_gates(s, sums + first, levels + first, counts[2 * ray + 1], !is_given, gates + first);
+    } else {
+        float shared;
+        found = from_tiles(s, tiles + ray * PLANES * count, count, start_percent, cuts, shared);
+        const float2 recorded = make_float2(ldexp(known[2], 2 * shifts[ray]), ldexp(known[3], 2 * shifts[ray]));
+        found = from_cells(s, found, shared, sums + first, counts[2 * ray], delay, recorded);
+    }
+    if (threadIdx.x == 0) noises[ray] = prefer_given(found, shifts[ray], known);
+}

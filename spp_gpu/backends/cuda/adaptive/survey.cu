@@ -1,0 +1,40 @@
+// A first look at each group of gates. See cpu_reference/adaptive/survey.py.
+#include "../common.cuh"
+#include "../sums.cuh"
+
+// A block for each group, and a warp for each gate. With `again`, only the rays that were `changed` are looked at.
+// `means` is (ray, channel, gate).
+KERNEL survey_groups(Shape s, const float2* series, const int* parts, int part_count, float slow_limit, bool again,
+                     const int* changed, Sums* sums, float2* totals, float2* means, Gate* gates) {
+    const int groups = (s.gates + design::GROUP - 1) / design::GROUP, n = s.pulses;
+    const int gate = blockIdx.x % groups * design::GROUP + warp();
+    const Place at = place(s, Index(blockIdx.x / groups) * s.gates + min(gate, s.gates - 1));
+    if (again && !changed[at.ray]) return;
+    const bool writes = gate < s.gates && lane() == 0;  // the other warps stay for the barriers
+    const float2 *hh = series + row(s, at, 0), *vv = series + row(s, at, 1);
+    const Sums own = covariances_of(s, series, at);
+    float slow = 0, squares = 0;
+    for (int channel = 0; channel < s.channels; ++channel) {
+        float2 all = nothing();
+        for (int part = 0; part < part_count; ++part) {
+            float2 sum = nothing();
+            for (int t = parts[part] + lane(); t < parts[part + 1]; t += WARP) sum = sum + series[row(s, at, channel) + t];
+            sum = warp_sum(sum), all = all + sum;
+            if (channel < 2) slow += power(sum) / (parts[part + 1] - parts[part]);
+        }
+        if (writes) means[row(s, at, channel, 1)] = all * (1.0f / n);
+    }
+    const float total = own.h + own.v, per_total = ratio(1, total);
+    for (int t = lane(); t < n; t += WARP) {
+        const float both = (power(hh[t]) + power(vv[t])) * per_total;
+        squares += both * both;
+    }
+    const bool stands_out = power(in_time(own)) + power(across(own)) > survey::CORRELATED || slow > slow_limit * total;
+    const float spikiness = block_sum(gate < s.gates ? squares / n : 0), lit = block_sum(float(writes && total > 0));
+    const bool is_calm = !block_sum(int(writes && stands_out)) &&
+                         spikiness <= survey::SPIKY * lit + survey::SPIKY_DOUBT * sqrtf(lit / n);
+    if (!writes) return;
+    const float strength = 2 * n * own.h - power(hh[0]) - power(hh[n - 1]);
+    sums[at.id] = own, totals[at.id] = make_float2(own.h, own.v);
+    gates[at.id].calm = is_calm, gates[at.id].witness = 2 * (n - 1) * own.lag_real > faults::DOMINANT * strength;
+}

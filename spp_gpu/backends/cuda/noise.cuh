@@ -1,0 +1,72 @@
+// What a block finds of a ray's noise. See cpu_reference/noise.py.
+//
+//   tiles  (ray, plane, tile)   planes h, v, vh and the cross term's two parts; infinity marks a tile left out
+//   known  (ray, KNOWN)         see `Job.given_noise`
+
+enum Plane { H, V, VH, CROSS_REAL, CROSS_IMAG, PLANES };
+enum Cut { LOOKS, START, CUT, BELOW_CUT, LOOSE_CUT, BELOW_LOOSE_CUT };  // the last fields of Tiling
+constexpr int KNOWN = 4;
+
+DEVICE int count_up_to(const float* values, int count, float limit) {
+    int found = 0;
+    for (int i = threadIdx.x; i < count; i += blockDim.x) found += values[i] <= limit;
+    return block_sum(found);
+}
+
+// The value that sorting would put at `rank`.
+DEVICE float ranked(const float* values, int count, int rank) {
+    unsigned low = 0, high = 0x7f7fffff;  // positive floats are ordered as their bits are
+    while (low < high) {
+        const unsigned middle = (low + high) / 2;
+        if (count_up_to(values, count, __int_as_float(middle)) > rank) high = middle; else low = middle + 1;
+    }
+    return __int_as_float(low);
+}
+
+DEVICE float lowest_mode(const float* tiles, int count, int rank, const float* cuts) {
+    float level = ranked(tiles, count, rank) / cuts[START];
+    for (int pass = 0; pass < noise::PASSES; ++pass) {
+        float total = 0, found = 0;
+        for (int i = threadIdx.x; i < count; i += blockDim.x)
+            if (tiles[i] <= cuts[CUT] * level) total += tiles[i], ++found;
+        level = block_sum(total) / block_sum(found) / cuts[BELOW_CUT];
+    }
+    return level;
+}
+
+// `shared` gets the part of the noise that H and V share.
+DEVICE Noise from_tiles(Shape s, const float* tiles, int count, int start_percent, const float* cuts, float& shared) {
+    Noise n = {};
+    shared = 0;
+    if (const int whole = count_up_to(tiles, count, 3e38f)) {
+        const int rank = Index(whole) * start_percent / 100;
+        n.h = lowest_mode(tiles + H * count, count, rank, cuts), n.v = lowest_mode(tiles + V * count, count, rank, cuts);
+        if (s.channels > 2) n.vh = lowest_mode(tiles + VH * count, count, rank, cuts);
+        float h = 0, v = 0, real = 0, imag = 0, found = 0, squares = 0, products = 0;
+#pragma unroll 1
+        for (int i = threadIdx.x; i < count; i += blockDim.x) {
+            const float own_h = tiles[H * count + i], own_v = tiles[V * count + i];
+            if (!(own_h <= cuts[LOOSE_CUT] * n.h && own_v <= cuts[LOOSE_CUT] * n.v)) continue;
+            const float2 cross = make_float2(tiles[CROSS_REAL * count + i], tiles[CROSS_IMAG * count + i]);
+            h += own_h, v += own_v, real += cross.x, imag += cross.y, ++found;
+            squares += power(cross), products += own_h * own_v;
+        }
+        if (const float each = ratio(1 / cuts[BELOW_LOOSE_CUT], block_sum(found))) {
+            n = {block_sum(h) * each, block_sum(v) * each, n.vh, block_sum(real) * each, block_sum(imag) * each};
+            const float with_chance = ratio(block_sum(squares), block_sum(products));
+            const float coherence = (with_chance * cuts[LOOKS] - 1) / fmaxf(cuts[LOOKS] - 1, 1e-9f);
+            shared = sqrtf(fmaxf(coherence, 0) * n.h) * sqrtf(n.v) * s.pulses;
+        }
+    }
+    return {n.h * s.pulses, n.v * s.pulses, n.vh * s.pulses, n.cross_real * s.pulses, n.cross_imag * s.pulses};
+}
+
+// One thread calls this. `known` is at the samples' own scale, and gets the powers that are used.
+DEVICE Noise prefer_given(Noise n, int shift, double* known) {
+    const double h = ldexp(known[0], 2 * shift), v = ldexp(known[1], 2 * shift);
+    if (h == h || v == v) n.cross_real = n.cross_imag = 0;
+    if (h == h) n.h = h;
+    if (v == v) n.v = n.vh = v;
+    known[0] = ldexp(double(n.h), -2 * shift), known[1] = ldexp(double(n.v), -2 * shift);
+    return n;
+}
