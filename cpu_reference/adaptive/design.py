@@ -22,6 +22,7 @@ POINT_WIDTH = 0.5  # m/s; point targets are no wider
 NARROWEST_WEATHER, USUAL_WEATHER = 0.08, 2.0  # m/s
 CLUTTER_DEPTH = 1e-9  # bands that hold less of the widest clutter can only fall by something else
 SAMPLE_CELLS, SAMPLE_GATES = 10_000, 120
+NEGLIGIBLE = 1e-3  # of a bin's power; a smaller loss is not worth restoring
 SLOW_DEPTH = 1e-5
 SKIRT_REACH = 32  # bins
 
@@ -98,7 +99,8 @@ def expected_energy(basis: Real, width: float) -> Real:
 def projection_gain(basis: Real, edges: Index, name: str) -> Real:
     pulses = basis.shape[1]
     removed = np.cumsum(power(spectra(basis + 0j, window(name, pulses))) * pulses, axis=0)
-    return np.clip(1 - np.vstack([np.zeros(pulses), removed])[edges], 0, 1)
+    lost = np.vstack([np.zeros(pulses), removed])[edges]
+    return np.where(lost > NEGLIGIBLE, np.maximum(1 - lost, 0), 1)
 
 
 def probe_orders(edges: Index, core: int) -> Index:

@@ -10,7 +10,7 @@ OFFSET_PASSES, LEAST_VARYING = 3, 1e-5
 OFFSET_AGREES = 14.0  # gates' worth of agreement, which random phases reach once in a million rays
 DOMINANT = 0.95  # lag-one correlation at zero Doppler, of a gate that can show the transmitter
 GAIN_AGREES = 5.0  # gates' worth, on average over the pulses; oversampled gates give 2 or 3 by chance
-GAIN_PASSES, WITNESS_GROUPS = 3, 12
+GAIN_PASSES, WITNESS_GROUPS = 3, 8
 PRECISION = 1e-10  # of an energy in single precision
 
 

@@ -13,4 +13,4 @@ QUORUM = 2
 def residue(left: Sums, clutter: Real, bridged: Mask, floor: float) -> Mask:
     """(gate,): what is `left` is faint beside the clutter, and belongs to no weather around it."""
     own, suspect = signature(left.h, left.v, left.cross, floor), left.h < np.where(bridged, 1, SUSPECT) * clutter
-    return suspect & (np.maximum(votes(own, own), peers(own.power, own.power * ~suspect)) < QUORUM)
+    return (suspect & (own.power > 0)) & (np.maximum(votes(own, own), peers(own.power, own.power * ~suspect)) < QUORUM)

@@ -54,6 +54,7 @@ class Paper(NamedTuple):
     uses_ldr: bool
     limit: float  # the squared sρhv threshold, or the linear sLDR threshold
     taps: Floats
+    circle: Words  # the bins in order, continued by the reach of the taps either way
     passband: Words  # (word,) the bins outside the notch
     radius: int
     objects: int
@@ -133,7 +134,8 @@ def paper(spp: SPP, pulses: int) -> Paper:
     return Paper(
         uses_ldr=spp.ldr_threshold is not None,
         limit=spp.rho_threshold**2 if spp.ldr_threshold is None else 10 ** (spp.ldr_threshold / 10),
-        taps=_floats(spectra.gaussian(spp.sigma)),
+        taps=_floats(taps := spectra.gaussian(spp.sigma)),
+        circle=((np.arange(pulses + len(taps)) - len(taps) // 2) % pulses).astype(np.uint32),
         passband=pack(threshold.outside_notch(pulses, spp.notch)),
         radius=spp.radius,
         objects=spp.objects,

@@ -76,6 +76,26 @@ def close(mask: Words, gates: int, bins: int, radius: int, scratch: Words) -> No
 
 
 @stage
+def drop_lone_cells(mask: Words, gates: int, bins: int, scratch: Words) -> None:
+    """Clear the cells that touch no other. Noise makes many, and each would cost a run."""
+    picture, wide, one = scratch[0], scratch[1], np.uint32(1)
+    for word in range(len(mask)):
+        for gate in range(picture.shape[1]):
+            picture[word, gate] = 0
+        _add(mask[word][:gates], picture[word])
+    _widen(picture, wide, bins)
+    for word in range(len(mask)):
+        ends = np.uint32(1 | 1 << (_bits_in(word, bins) - 1))  # these may touch another word, and simply stay
+        own, touched = mask[word], scratch[2, word]
+        for gate in range(gates):
+            touched[gate] = own[gate] << one | own[gate] >> one | ends
+        _add(wide[word][1:gates], touched)
+        _add(wide[word][:gates], touched[1:])
+        for gate in range(gates):
+            own[gate] &= touched[gate]
+
+
+@stage
 def keep_bins(mask: Words, passband: Words) -> None:
     for word in range(len(mask)):
         keep = passband[word]

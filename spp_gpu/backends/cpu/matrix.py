@@ -4,8 +4,8 @@ import numpy as np
 
 from ..tables import Floats
 from .jit import inline
-from .layout import strips
-from .simd import Strip, item, zero_strip
+from .layout import sample, strips
+from .simd import Strip, Vec, item, splat, zero_strip
 
 BATCH = 4  # rows at a time: eight independent sums keep a processor's multipliers busy
 
@@ -32,3 +32,13 @@ def products(
         ar, ai, br, bi = ar + real * a, ai + imag * a, br + real * b, bi + imag * b
         cr, ci, dr, di = cr + real * c, ci + imag * c, dr + real * d, di + imag * d
     return (ar, ai), (br, bi), (cr, ci), (dr, di)
+
+
+@inline
+def product(tables: Floats, matrix: int, row: int, terms: int, series: Floats, channel: int) -> tuple[Vec, Vec]:
+    """The same for one row, and every lane."""
+    total_r = total_i = splat(0)
+    for term in range(terms):
+        (real, imag), factor = sample(series, channel, term), item(tables, (matrix, row, term))
+        total_r, total_i = total_r + real * factor, total_i + imag * factor
+    return total_r, total_i

@@ -12,8 +12,7 @@ from ..tables import Floats, Tiling
 from .jit import inline, stage
 from .layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, aligned, block_count
 from .maths import INFINITY
-from .simd import LANES, Vec, count, float_from_bits, lane_sum, load, slide, splat, store, where
-from .threshold import total_power
+from .simd import LANES, Vec, count, float_from_bits, lane_max, lane_sum, larger, load, slide, splat, store, where
 
 Known = NDArray[np.float64]  # a row of `Job.given_noise`
 
@@ -33,29 +32,61 @@ def scratch(planes: int, gates: int, pulses: int, tiling: Tiling) -> Floats:
     tiles = block_count(gates) * (pulses // tiling.bins) * (LANES // tiling.gates)
     memory = aligned(planes, (block_count(tiles) + 1) * LANES)
     memory[:] = INFINITY
+    memory[CROSS_REAL : CROSS_IMAG + 1] = 0  # only the adaptive filter enters these
     return memory
 
 
-@stage
-def add_tiles(cells: Floats, block: int, tiling: Tiling, barred: Floats, tiles: Floats) -> Vec:
-    """Enter one block, in rising order, and return its hh power.
+@inline
+def _put_tile(tiles: Floats, plane: int, tile: int, total: Vec, tiling: Tiling) -> None:
+    if tiling.gates > 1:
+        total += slide(total, total, 8)
+        total += slide(total, total, STRIDE)
+    store(tiles, (plane, tile * (LANES // tiling.gates)), total * (1 / (tiling.bins * tiling.gates)))
 
-    `barred` (tile, lane) is 0, or infinity to leave a tile out.
-    """
-    across, per_row = cells.shape[1] // tiling.bins, LANES // tiling.gates
-    total = total_power(cells, HH)
-    blank = where(total > 0, 0, INFINITY)
-    for plane in range(len(tiles)):
-        for tile in range(across):
-            mean = blank + load(barred, tile)
-            for k in range(tile * tiling.bins, (tile + 1) * tiling.bins):
-                mean += load(cells, (plane, k))
-            if tiling.gates > 1:
-                mean += slide(mean, mean, 8)
-                mean += slide(mean, mean, STRIDE)
-            store(tiles, (plane, (block * across + tile) * per_row), mean * (1 / (tiling.bins * tiling.gates)))
-        store(tiles, (plane, (block + 1) * across * per_row), INFINITY)  # over the last store's unused lanes
+
+@inline
+def _total(cells: Floats, plane: int, first: int, stop: int) -> Vec:
+    total = splat(0)
+    for k in range(first, stop):
+        total += load(cells, (plane, k))
     return total
+
+
+@stage
+def add_plane(
+    cells: Floats, plane: int, block: int, tiling: Tiling, barred: Floats, sums: Floats, tiles: Floats
+) -> Vec:
+    """Enter one plane of a block, and return its total. Blocks go in rising order, and hh first.
+
+    `barred` (tile, lane) is 0, or infinity to leave a tile out; hh adds the blank gates to it. `sums` is scratch.
+    """
+    across = len(barred)
+    total = _total(cells, plane, across * tiling.bins, cells.shape[1])
+    for tile in range(across):
+        store(sums, tile, _total(cells, plane, tile * tiling.bins, (tile + 1) * tiling.bins))
+        total += load(sums, tile)
+    for tile in range(across):
+        if plane == HH:
+            store(barred, tile, where(total > 0, load(barred, tile), INFINITY))
+        _put_tile(tiles, plane, block * across + tile, load(sums, tile) + load(barred, tile), tiling)
+    store(
+        tiles, (plane, (block + 1) * across * (LANES // tiling.gates)), INFINITY
+    )  # over the last store's unused lanes
+    return total
+
+
+@stage
+def add_powers(
+    cells: Floats, block: int, tiling: Tiling, barred: Floats, sums: Floats, tiles: Floats
+) -> tuple[Vec, Vec]:
+    """Enter every tile of a block but for the cross planes, and return the total powers of hh and vv."""
+    for tile in range(len(barred)):
+        store(barred, tile, 0)
+    h = v = splat(0)
+    for plane in (HH, VV, VH):
+        total = add_plane(cells, plane, block, tiling, barred, sums, tiles) if plane < len(tiles) else v
+        h, v = total if plane == HH else h, total if plane == VV else v
+    return h, v
 
 
 @inline
@@ -72,11 +103,14 @@ def ranked(tiles: Floats, plane: int, rank: int) -> float:
     low, high = 0, 0x7F7FFFFF  # positive floats are ordered as their bits are
     while low < high:
         middle = (low + high) // 2
-        if _count_up_to(tiles, plane, float_from_bits(middle)) > rank:
-            high = middle
-        else:
-            low = middle + 1
-    return float(float_from_bits(low))
+        found = _count_up_to(tiles, plane, float_from_bits(middle))
+        low, high = (low, middle) if found > rank else (middle + 1, high)
+        if found == rank + 1:
+            break
+    limit, highest = float_from_bits(high), splat(0)
+    for i in range(0, tiles.shape[1], LANES):
+        highest = larger(highest, where(load(tiles, (plane, i)) <= limit, load(tiles, (plane, i)), 0))
+    return lane_max(highest)
 
 
 @stage

@@ -16,7 +16,7 @@ class Scratch(NamedTuple):
     series: Floats
     cells: Floats  # (block, plane, bin, lane)
     tiles: Floats
-    ring: Floats
+    spare: Floats  # one block's cells
     closing: Words
     runs: objects.Runs
 
@@ -32,7 +32,7 @@ def allocate(geometry: Geometry, tiling: Tiling, spp: Paper, channels: int) -> S
         series=aligned(channels, 2 * pulses, LANES),
         cells=aligned(block_count(gates), plane_count(channels), pulses, LANES),
         tiles=noise.scratch(plane_count(channels), gates, pulses, tiling),
-        ring=aligned(4 * (pulses + len(spp.taps)), LANES),
+        spare=aligned(4, pulses, LANES),
         closing=closing.scratch(gates, pulses, spp.radius),
         runs=objects.scratch(gates, pulses),
     )
@@ -44,6 +44,8 @@ def refine(
 ) -> None:
     """Steps 2 to 4, in place."""
     closing.close(mask, gates, pulses, spp.radius, spare)
+    if spp.min_width > 1 and spp.coverage < 0:  # a lone cell is too narrow, and outranks only others that are
+        closing.drop_lone_cells(mask, gates, pulses, spare)
     clock.lap(ticks, clock.CLOSING)
     total = objects.label(mask, gates, pulses, runs)
     objects.keep_largest(runs, total, spp.objects, spp.coverage)
@@ -74,12 +76,15 @@ def run(
             decode.blank_missing(series, energy)
             spectra.products(series, plan.position, cells)
             clock.lap(ticks, clock.SPECTRA)
-            store(work.sums, (block, moments.TOTAL), noise.add_tiles(cells, block, tiling, work.barred, own.tiles))
+            h, v = noise.add_powers(cells, block, tiling, work.barred, work.tile_sums, own.tiles)
+            store(work.sums, (block, moments.TOTAL), h)
             clock.lap(ticks, clock.NOISE)
             if spp.uses_ldr:
-                threshold.ldr_test(cells, series, plan.position, spp.taps, spp.limit, own.ring, mask, gate)
+                threshold.ldr_test(cells, series, plan.position, spp, own.spare, mask, gate)
             else:
-                threshold.rhohv_test(cells, geometry.phasors, spp.taps, spp.limit, own.ring, mask, gate)
+                if geometry.delay:
+                    threshold.aligned_in_time(cells, geometry.phasors, own.spare)
+                threshold.rhohv_test(own.spare if geometry.delay else cells, pulses, h, v, spp, mask, gate)
             clock.lap(ticks, clock.THRESHOLD)
         closing.keep_bins(mask, spp.passband)
         refine(mask, gates, pulses, spp, own.closing, own.runs, ticks)

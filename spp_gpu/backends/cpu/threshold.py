@@ -1,97 +1,81 @@
 """Step 1 on one block: smoothed sρhv or sLDR against its threshold."""
 
-from ..tables import Floats, Ints, Words
+from ..tables import Floats, Ints, Paper, Words
 from .jit import inline, stage
 from .layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, push, sample
 from .maths import ratio
-from .simd import Vec, item, load, splat, sqrt, store
+from .simd import Lanes, Vec, first_lanes, item, load, sqrt, store
 
 
 @inline
-def _put(ring: Floats, row: int, a: Vec, b: Vec, c: Vec, d: Vec) -> None:
-    store(ring, 4 * row, a)
-    store(ring, 4 * row + 1, b)
-    store(ring, 4 * row + 2, c)
-    store(ring, 4 * row + 3, d)
+def _put(cells: Floats, k: int, a: Vec, b: Vec, c: Vec, d: Vec) -> None:
+    store(cells, (0, k), a)
+    store(cells, (1, k), b)
+    store(cells, (2, k), c)
+    store(cells, (3, k), d)
 
 
 @inline
-def _get(ring: Floats, row: int) -> tuple[Vec, Vec, Vec, Vec]:
-    return load(ring, 4 * row), load(ring, 4 * row + 1), load(ring, 4 * row + 2), load(ring, 4 * row + 3)
-
-
-@stage
-def _wrap(ring: Floats, bins: int, reach: int) -> None:
-    """Continue the spectrum, which lies from row `reach` on, around the circle both ways."""
-    for step in range(reach):
-        a, b, c, d = _get(ring, reach + step)
-        _put(ring, reach + bins + step, a, b, c, d)
-        a, b, c, d = _get(ring, reach + bins - 1 - step)
-        _put(ring, reach - 1 - step, a, b, c, d)
-
-
-@inline
-def _smoothed(ring: Floats, k: int, taps: Floats) -> tuple[Vec, Vec, Vec, Vec]:
-    reach = len(taps) // 2
-    a, b, c, d = _get(ring, k + reach)
-    tap = item(taps, reach)
-    a, b, c, d = a * tap, b * tap, c * tap, d * tap
-    for i in range(reach):
-        low, high, tap = _get(ring, k + i), _get(ring, k + 2 * reach - i), item(taps, i)
-        a, b = a + (low[0] + high[0]) * tap, b + (low[1] + high[1]) * tap
-        c, d = c + (low[2] + high[2]) * tap, d + (low[3] + high[3]) * tap
-    return a, b, c, d
-
-
-@stage
-def total_power(cells: Floats, plane: int) -> Vec:
-    even = odd = splat(0)
-    for k in range(cells.shape[1]):  # two chains of additions run side by side
-        even, odd = odd, even + load(cells, (plane, k))
-    return even + odd
-
-
-@stage
-def rhohv_test(
-    cells: Floats, phasors: Floats, taps: Floats, limit: float, ring: Floats, mask: Words, gate: int
-) -> None:
-    """`ring` is scratch of 4 (bins + taps) vectors."""
-    bins, reach = cells.shape[1], len(taps) // 2
-    # Each gate is scaled to unit power, as the test multiplies powers together.
-    per_h, per_v = ratio(1, total_power(cells, HH)), ratio(1, total_power(cells, VV))
-    per_cross = sqrt(per_h) * sqrt(per_v)
-    for k in range(bins):
-        real, imag = load(cells, (CROSS_REAL, k)) * per_cross, load(cells, (CROSS_IMAG, k)) * per_cross
-        cos, sin = item(phasors, (k, 2)), item(phasors, (k, 3))
-        _put(
-            ring,
-            reach + k,
-            load(cells, (HH, k)) * per_h,
-            load(cells, (VV, k)) * per_v,
-            real * cos + imag * sin,
-            imag * cos - real * sin,
+def _smoothed(cells: Floats, plane: int, k: int, spp: Paper) -> tuple[Vec, Vec]:
+    """Bins k and k + 1, which share their loads. The taps are symmetric, so each takes a sum of two bins."""
+    reach, circle = len(spp.taps) // 2, spp.circle
+    low, high = load(cells, (plane, item(circle, k + reach))), load(cells, (plane, item(circle, k + reach + 1)))
+    own, following = low * item(spp.taps, reach), high * item(spp.taps, reach)
+    for i in range(1, reach + 1):
+        lower, higher = (
+            load(cells, (plane, item(circle, k + reach - i))),
+            load(cells, (plane, item(circle, k + reach + 1 + i))),
         )
-    _wrap(ring, bins, reach)
-    for k in range(bins):
-        h, v, real, imag = _smoothed(ring, k, taps)
-        push(mask, gate, k, real * real + imag * imag > limit * h * v)
+        tap = item(spp.taps, reach + i)
+        own, following = own + (lower + high) * tap, following + (low + higher) * tap
+        low, high = lower, higher
+    return own, following
 
 
 @stage
-def ldr_test(
-    cells: Floats, series: Floats, position: Ints, taps: Floats, limit: float, ring: Floats, mask: Words, gate: int
-) -> None:
+def aligned_in_time(cells: Floats, phasors: Floats, aligned: Floats) -> None:
+    """Undo the lag of vv."""
+    for k in range(len(phasors)):
+        real, imag = load(cells, (CROSS_REAL, k)), load(cells, (CROSS_IMAG, k))
+        cos, sin = item(phasors, (k, 2)), item(phasors, (k, 3))
+        _put(aligned, k, load(cells, (HH, k)), load(cells, (VV, k)), real * cos + imag * sin, imag * cos - real * sin)
+
+
+@inline
+def _is_coherent(h: Vec, v: Vec, real: Vec, imag: Vec, scale: Vec, limit: float) -> Lanes:
+    return real * scale * real + imag * scale * imag > h * scale * v * limit
+
+
+@stage
+def rhohv_test(cells: Floats, bins: int, total_h: Vec, total_v: Vec, spp: Paper, mask: Words, gate: int) -> None:
+    # Each gate is scaled to unit power, as the test multiplies powers together.
+    per_cross = ratio(1, sqrt(total_h) * sqrt(total_v))
+    for k in range(0, bins, 2):
+        passes = following = first_lanes(0)
+        if item(spp.passband, k >> 5) >> (k & 31) & 3:
+            h, v = _smoothed(cells, HH, k, spp), _smoothed(cells, VV, k, spp)
+            real, imag = _smoothed(cells, CROSS_REAL, k, spp), _smoothed(cells, CROSS_IMAG, k, spp)
+            passes = _is_coherent(h[0], v[0], real[0], imag[0], per_cross, spp.limit)
+            following = _is_coherent(h[1], v[1], real[1], imag[1], per_cross, spp.limit)
+        push(mask, gate, k, passes)
+        push(mask, gate, k + 1, following)  # past the last bin, the passband clears it
+
+
+@stage
+def ldr_test(cells: Floats, series: Floats, position: Ints, spp: Paper, spare: Floats, mask: Words, gate: int) -> None:
     """hv is read from the transformed `series`: no later stage needs it."""
-    bins, reach = cells.shape[1], len(taps) // 2
+    bins, is_smoothed = len(position), len(spp.taps) > 1
     for k in range(bins):
         real, imag = sample(series, 3, item(position, k))
         h, v, vh, hv = load(cells, (HH, k)), load(cells, (VV, k)), load(cells, (VH, k)), real * real + imag * imag
-        if reach:
-            _put(ring, reach + k, h, v, vh, hv)
+        if is_smoothed:
+            _put(spare, k, h, v, vh, hv)
         else:
-            push(mask, gate, k, (vh < limit * h) & (hv < limit * v))
-    if reach:
-        _wrap(ring, bins, reach)
-        for k in range(bins):
-            h, v, vh, hv = _smoothed(ring, k, taps)
-            push(mask, gate, k, (vh < limit * h) & (hv < limit * v))
+            push(mask, gate, k, (vh < spp.limit * h) & (hv < spp.limit * v))
+    for k in range(0, bins * is_smoothed, 2):
+        co, cross = (
+            (_smoothed(spare, 0, k, spp), _smoothed(spare, 1, k, spp)),
+            (_smoothed(spare, 2, k, spp), _smoothed(spare, 3, k, spp)),
+        )
+        for i in range(2):
+            push(mask, gate, k + i, (cross[0][i] < spp.limit * co[0][i]) & (cross[1][i] < spp.limit * co[1][i]))

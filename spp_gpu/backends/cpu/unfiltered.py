@@ -49,7 +49,7 @@ def run(
                 ahead = decode.in_ray(rays.sources, channel, ray + 1, block * LANES, pulses)
                 fft.transform(own.series, channel, plan, work.spare, ahead)
             spectra.products(own.series, plan.position, own.cells)
-            noise.add_tiles(own.cells, block, tiling, work.barred, own.tiles)
+            noise.add_powers(own.cells, block, tiling, work.barred, work.tile_sums, own.tiles)
         floor = noise.estimate(own.tiles, pulses, tiling, scale, rays.noise[rays.first + ray])
         for block in range(len(work.sums)):
             moments.pulse_pair(work.sums[block], floor, geometry.delay)

@@ -31,7 +31,8 @@ class Workspace(NamedTuple):
     """What every filter needs."""
 
     spare: Floats  # a series of two channels, for any stage's own use
-    barred: Floats  # (tile, lane) zeros, unless tiles are to be left out
+    barred: Floats  # (tile, lane), for `noise.add_plane`
+    tile_sums: Floats
     ones: Floats  # (bin, lane)
     flat: Floats  # (pulse,) ones
     sums: Floats  # (block, row, lane)
@@ -46,6 +47,7 @@ def allocate(geometry: Geometry, tiling: Tiling) -> Workspace:
     return Workspace(
         spare=aligned(2, pulses + 2, LANES),
         barred=aligned(pulses // tiling.bins, LANES),
+        tile_sums=aligned(pulses // tiling.bins, LANES),
         ones=ones,
         flat=np.ones(pulses, np.float32),
         sums=aligned(blocks, SUM_ROWS, LANES),

@@ -106,7 +106,10 @@ def _find_noise(
         for block in range(0, len(own.series), design.sample_stride):
             spectra.tapered_products(own.series[block], position, first_lanes(LANES), 0, pulses, own.cells)
             whiten.bar_notched_tiles(design.usable, get(gates, BAND, block * LANES), work.barred)
-            noise.add_tiles(own.cells, block // design.sample_stride, tiling, work.barred, own.tiles)
+            for plane in range(len(own.cells)):
+                noise.add_plane(
+                    own.cells, plane, block // design.sample_stride, tiling, work.barred, work.tile_sums, own.tiles
+                )
         found, shared = noise.from_tiles(own.tiles, pulses, tiling)
         found = floor.from_cells(found, shared, gates, white, geometry, known, scale)
     for gate in range(0, 0 if math.isnan(known[0]) and math.isnan(known[1]) else geometry.gates, LANES):

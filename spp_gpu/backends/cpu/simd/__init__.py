@@ -15,6 +15,7 @@ from .operations import (
     exponent,
     first_lanes,
     float_from_bits,
+    lane_max,
     lane_sum,
     larger,
     mantissa,

@@ -69,10 +69,13 @@ def _power_of_two(builder: Any, a: Any) -> Any:
     return builder.bitcast(builder.shl(builder.add(builder.fptosi(a, INTS), ints(127)), ints(23)), FLOATS)
 
 
-def _lane_sum(builder: Any, a: Any) -> Any:
-    for half in (8, 4, 2, 1):
-        a = builder.fadd(a, shuffle(builder, a, a, [lane ^ half for lane in range(LANES)]))
-    return builder.fpext(builder.extract_element(a, I32(0)), ir.DoubleType())
+def _over_lanes(combine: Emit) -> Emit:
+    def emit(builder: Any, a: Any) -> Any:
+        for half in (8, 4, 2, 1):
+            a = combine(builder, a, shuffle(builder, a, a, [lane ^ half for lane in range(LANES)]))
+        return builder.fpext(builder.extract_element(a, I32(0)), ir.DoubleType())
+
+    return emit
 
 
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
@@ -97,7 +100,8 @@ rounded = named("rounded", (vec,), vec, _built_in("rint"))
 exponent = named("exponent", (vec,), vec, _exponent)  # of positive numbers
 mantissa = named("mantissa", (vec,), vec, _mantissa)  # from 1 up to 2
 power_of_two = named("power_of_two", (vec,), vec, _power_of_two)  # of whole numbers within ±126
-lane_sum = named("lane_sum", (vec,), types.float64, _lane_sum)
+lane_sum = named("lane_sum", (vec,), types.float64, _over_lanes(_arithmetic("fadd")))
+lane_max = named("lane_max", (vec,), types.float64, _over_lanes(_first_if(">")))
 count = named("count", (lanes,), types.int64, lambda builder, flags: builder.ctpop(_flag_bits(builder, flags)))
 anywhere = named("anywhere", (lanes,), types.boolean, _anywhere)
 
