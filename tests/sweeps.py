@@ -4,6 +4,7 @@ import numpy as np
 
 import spp_gpu as spp
 from spp_gpu.evaluation.agreement import mask_share, moment_shares
+from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
 from spp_gpu.samples import PULSE, Encoding, Packed
 
 NYQUIST = 25.0  # m/s, of `sweep_of`
@@ -65,3 +66,15 @@ def packed_sweep(encoding, conjugate=False, rays=2, gates=35, pulses=21):
     table["offset"] = rng.uniform(1, 2, table.shape) * (encoding in (Encoding.INT16, Encoding.DBM_PHASE))
     table["turn"] = np.exp(1j * rng.uniform(0, 7, table.shape) * conjugate)
     return sweep_of([Packed(data.ravel(), each, gates, conjugate) for each in table], noise_h=0, noise_v=0)
+
+
+def faulty(pulses, gates, alternating=False):
+    """Two rays with jitter, an offset and insects. One has attenuated gates, and wide rain fills the other."""
+    scene, share = Scene(Radar(pulses, 1e-3, 0.0535, 150, alternating, 1, -45), 2, gates), np.arange(gates) / gates
+    scene.add_rain([np.where(abs(share - 0.35) < 0.1, 15, ABSENT), 20 + 0 * share], 7, [[1.5], [4]])
+    scene.add_ground(np.where(share < 0.3, 50, ABSENT))
+    scene.add_echo(np.where(abs(share - 0.45) < 0.08, 22, ABSENT), -4, 1, 4, 0.5, scene.rng.normal(0, 60, gates), -10)
+    scene.add_jitter(0.7)
+    scene.add_gain([np.where(share > 0.85, -10, 0), 0 * share])
+    scene.add_offset(0)
+    return scene.sweep()

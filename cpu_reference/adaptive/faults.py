@@ -10,7 +10,8 @@ OFFSET_PASSES, LEAST_VARYING = 3, 1e-5
 OFFSET_AGREES = 14.0  # gates' worth of agreement, which random phases reach once in a million rays
 DOMINANT = 0.95  # lag-one correlation at zero Doppler, of a gate that can show the transmitter
 GAIN_AGREES = 5.0  # gates' worth, on average over the pulses; oversampled gates give 2 or 3 by chance
-GAIN_PASSES, WITNESS_GROUPS = 3, 8
+GAIN_PASSES = 3
+TRIAL_GROUPS, WITNESS_GROUPS = 8, 24  # of gates, that are enough to notice a fault, and to measure it
 PRECISION = 1e-10  # of an energy in single precision
 
 
@@ -24,39 +25,37 @@ def offset(series: Complex) -> complex:
     return complex(found) if power(weight @ mean) > OFFSET_AGREES * power(weight * mean).sum() else 0j
 
 
-def find_witnesses(hh: Complex) -> Mask:
+def find_witnesses(hh: Complex, most_groups: int) -> Mask:
     """(gate,): some of those that ground clutter dominates."""
     strength = power(hh[:, 1:]).sum(axis=-1) + power(hh[:, :-1]).sum(axis=-1)
     dominated = 2 * (hh[:, 1:] * hh[:, :-1].conj()).real.sum(axis=-1) > DOMINANT * strength
     groups = len(np.unique(np.flatnonzero(dominated) // GROUP))
-    return dominated & sampled(len(hh), max(-(-groups // WITNESS_GROUPS), 1))
+    return dominated & sampled(len(hh), max(-(-groups // most_groups), 1))
 
 
-def steady_gain(witnesses: Complex, design: Design) -> Complex:
-    """(pulse,) factors that undo the jitter and hum in one channel (gate, pulse); ones if it shows none.
+def steady_gain(witnesses: Complex, design: Design, passes: int) -> tuple[Complex, bool]:
+    """(pulse,) factors that undo the jitter and hum in one channel (gate, pulse), and whether the gates agree on them.
 
     Ground clutter is slow, so what is fast in it, and alike in many gates, came from the radar. Each pass is a step
     of weighted least squares. The weights stay those of the first, so that no gate's rain is taken for a fault.
     """
     basis, factor = design.basis[: design.slow_orders], np.ones(witnesses.shape[-1], complex)
-    for step in range(GAIN_PASSES):
+    for step in range(passes):
         slow = (witnesses * factor) @ basis.T @ basis
         fast = witnesses * factor - slow
         if step == 0:
             weight = ratio(1, power(fast).sum(axis=-1) + PRECISION * power(slow).sum(axis=-1))[:, None]
         evidence = weight * slow.conj() * fast
-        if step == 0 and not power(evidence.sum(axis=0)).sum() > GAIN_AGREES * power(evidence).sum():
-            break
         factor *= 1 - ratio(evidence.sum(axis=0), (weight * power(slow)).sum(axis=0))
-    return factor
+    return factor, bool(power(evidence.sum(axis=0)).sum() > GAIN_AGREES * power(evidence).sum())
 
 
 def undo(samples: Complex, design: Design) -> Complex:
     """The samples (channel, gate, pulse) as a sound radar would give them."""
     is_lit = samples.any(axis=(0, 2))[:, None]
     samples = np.array([series - is_lit * offset(series) for series in samples])
-    witnesses = samples[:2, find_witnesses(samples[0])]
-    if ((factor := steady_gain(witnesses[0], design)) != 1).any():
-        samples[0::2] *= factor  # vh comes from the pulses of hh, and vv may not
-        samples[1] *= steady_gain(witnesses[1], design)
+    if steady_gain(samples[0, find_witnesses(samples[0], TRIAL_GROUPS)], design, passes=1)[1]:
+        witnesses = samples[:2, find_witnesses(samples[0], WITNESS_GROUPS)]
+        for channel in range(2):  # vh comes from the pulses of hh, and vv may not
+            samples[channel::2] *= steady_gain(witnesses[channel], design, GAIN_PASSES)[0]
     return samples

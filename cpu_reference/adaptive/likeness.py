@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Complex, Index, Mask, Real, from_gate, power, ratio, unit
 
-LIKENESS = 0.2  # squared distance in radians and nepers between like echoes
+LIKENESS = 0.25  # squared distance in radians and nepers between like echoes
 NOISE_ALLOWANCE = 8.0  # times the variance that noise adds to that distance
 POWER_SPAN, PEER_SPAN = 30.0, 4.0  # factors between the powers of like echoes, and of echoes that are as strong
 REACH = 6  # gates each way

@@ -12,7 +12,7 @@ from . import dwells, scans, series, timing
 from .options import OptionsFor, ReadOptions
 from .series import Piece, SweepEnd
 from .sources.source import Source
-from .table import DEFAULT_DWELL, IDLE, STARTS, PulseTable
+from .table import DEFAULT_DWELL, ENDS, IDLE, STARTS, PulseTable
 
 MARKED, STREAM_ENDS = "marked", "stream ends"  # what closes a window
 LOOK_AHEAD = 1 / 16  # of a window, that is left to the next
@@ -27,6 +27,7 @@ class _Sweep:
 
     scan: scans.Scan
     dwell: int  # the recorder's or the user's
+    marked: bool  # the recorder marked its start
     rhythm: dwells.Rhythm | None = None
     skip: int = 0  # pulses before the next ray
     prts: list[float] = field(default_factory=list)
@@ -82,7 +83,7 @@ class Cutter:
             yield from self.pieces(window, times, path, found, options)
         sweep.scan, sweep.pulses = scans.advanced(path, sweep.scan, used, sweep.dwell), sweep.pulses + used
         if ends:
-            yield from self.finish(sweep, end)
+            yield from self.finish(sweep, end, is_whole=sweep.marked and bool(window.flags[used - 1] & ENDS))
         elif sweep.rhythm:
             sweep.skip = (
                 found.resume - used if found and found.resume >= used else -int(numbers[used])
@@ -114,7 +115,7 @@ class Cutter:
             if int(window.time[start - 1]) - self.unsettled_since > LONGEST_CLIMB:
                 self.warn_once("the antenna holds neither angle for half a minute; those pulses were left out")
             return start if closed or start < len(window) else max(start - 2 * dwell, 1)
-        self.sweep, self.unsettled_since = _Sweep(scan, dwell), None
+        self.sweep, self.unsettled_since = _Sweep(scan, dwell, bool(window.flags[0] & STARTS)), None
         self.note_start(window)
         if cause := window.setup[0].layout.refusal:
             self.refuse(window, f"{cause} is not supported")
@@ -256,15 +257,11 @@ class Cutter:
         ):
             self.warn_once(f'its samples look like Vaisala\'s {packing} packing; if so, set packing = "{packing}"')
 
-    def finish(self, sweep: _Sweep, end: scans.End) -> Iterator[SweepEnd]:
+    def finish(self, sweep: _Sweep, end: scans.End, is_whole: bool) -> Iterator[SweepEnd]:
         scan, last = sweep.scan, self.last
-        came_back = (
-            last is not None
-            and last.mode == "sector"
-            or (last is not None and last.moving == scan.moving and last.direction == -scan.direction)
-        )
+        came_back = last and (last.mode == "sector" or (last.moving, last.direction) == (scan.moving, -scan.direction))
         if scan.mode == "azimuth_surveillance" and not scan.named and scan.travel < 360 - scans.OVERRUN:
-            scan = replace(scan, mode="sector") if end.turns_back or came_back else scan
+            scan = replace(scan, mode="sector") if end.turns_back or came_back or is_whole else scan
         if sweep.shared:
             if self.sweeps == 1 and last and last.mode == scan.mode == "azimuth_surveillance" and self.first_is_partial:
                 if last.travel < 360 - scans.OVERRUN <= scan.travel:

@@ -14,12 +14,12 @@ from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
 from spp_gpu.evaluation.speed import in_order
 from spp_gpu.samples import Encoding
 from tests.gpu_emulator import driver
-from tests.sweeps import COMPILED_FILTERS, assert_alike, packed_sweep
+from tests.sweeps import COMPILED_FILTERS, assert_alike, faulty, packed_sweep
 
 if len(sys.argv) > 1:
-    (faulty, old, new), text = sys.argv[1:], source.text
-    assert old in text(faulty), "the text to replace is gone"
-    source.text = lambda file: text(file).replace(old, new) if file == faulty else text(file)
+    (planted, old, new), text = sys.argv[1:], source.text
+    assert old in text(planted), "the text to replace is gone"
+    source.text = lambda file: text(file).replace(old, new) if file == planted else text(file)
 
 for pulses, gates, alternating in ((43, 37, False), (70, 19, True)):
     scene, gate = Scene(Radar(pulses, 1e-3, 0.0535, 150, alternating), 2, gates), np.arange(gates)
@@ -34,6 +34,9 @@ for pulses, gates, alternating in ((43, 37, False), (70, 19, True)):
         assert_alike(spp.process(sweep, method, "cuda", mask=True), expected)
     resident = sweep.replace(**{name: cupy.asarray(samples) for name, samples in sweep.channels.items()})
     np.testing.assert_array_equal(spp.weather_mask(resident, method, "cuda").get(), expected["weather_mask"])
+
+sweep, method = faulty(16, 75), spp.Adaptive(only_weather=True)
+assert_alike(*(spp.process(sweep, method, backend, mask=True) for backend in ("cuda", "reference")))
 
 for encoding in Encoding:
     packed = packed_sweep(encoding, conjugate=True)

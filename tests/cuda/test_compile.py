@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from spp_gpu.backends.cuda import source
+from spp_gpu.backends.cuda import device, source
 from spp_gpu.cli import main
 
 
@@ -29,3 +29,17 @@ def test_cuda_that_cannot_run_says_what_to_install(prelude):
     hidden = {**os.environ, "CUDA_VISIBLE_DEVICES": ""}
     message = subprocess.run([sys.executable, "-c", script], env=hidden, capture_output=True, text=True).stderr
     assert message.count("Traceback") == 1 and "BackendError" in message and "pip install '.[cuda13]'" in message
+
+
+def test_a_gpu_that_is_here_gets_tested():
+    """Without this, a wrong CuPy would drop the CUDA tests in silence."""
+    advice = "For the tests, the extra is `test` with CUDA 13, and `test-cuda12` with CUDA 12."
+    assert not (device.is_expected() and device.problem()), f"THE GPU IS NOT TESTED: {device.problem()} {advice}"
+
+
+@pytest.mark.parametrize(
+    ("capability", "driver", "extra"),
+    [(70, 13000, "cuda12"), (90, 13000, "cuda13"), (90, 12040, "cuda12"), (35, 12000, None)],
+)
+def test_the_extra_follows_the_device_and_the_driver(capability, driver, extra):
+    assert device.extra_for(capability, driver) == extra

@@ -1,5 +1,7 @@
 """Batches, streams, device arrays and launch checks. These run on a GPU or under the emulator."""
 
+import threading
+
 import cupy
 import numpy as np
 import pytest
@@ -7,9 +9,9 @@ import pytest
 import spp_gpu as spp
 from spp_gpu.backends.cuda import run
 from spp_gpu.backends.cuda.launch import Kernel, Shape
-from spp_gpu.samples import Encoding, Packed
+from spp_gpu.samples import Encoding
 from tests.gpu_emulator import driver
-from tests.sweeps import assert_alike, assert_same_fields, echoes, sweep_of
+from tests.sweeps import assert_alike, assert_same_fields, echoes, packed_sweep
 
 pytestmark = pytest.mark.cuda
 emulated = pytest.mark.skipif(not driver.installed(), reason="only the emulator records the driver's calls")
@@ -59,9 +61,11 @@ def test_out_of_memory_halves_the_batch():
     with cupy.cuda.using_allocator(pool.malloc):
         whole = spp.process(sweep, "paper", "cuda")
         pool.set_limit(pool.total_bytes() // 2)
+        spp.release_memory()
         pool.free_all_blocks()
         assert_same_fields(spp.process(sweep, "paper", "cuda", progress=finished.append), whole)
         assert max(finished) <= 8 and sum(finished) == 16
+        spp.release_memory()
         pool.free_all_blocks()
         pool.set_limit(4096)
         with pytest.raises(spp.BackendError, match="too little free memory"):
@@ -69,7 +73,49 @@ def test_out_of_memory_halves_the_batch():
 
 
 @emulated
-@pytest.mark.parametrize(("name", "launches"), [("paper", 17), ("adaptive", 31)])
+def test_a_plan_that_finds_no_memory_halves_the_batch(monkeypatch):
+    def plan(pulses, kind, rows, original=cupy.cuda.cufft.Plan1d):
+        if rows > 2 * 2 * 20:
+            raise RuntimeError("CUFFT_INTERNAL_ERROR")
+        return original(pulses, kind, rows)
+
+    monkeypatch.setattr(cupy.cuda.cufft, "Plan1d", plan)
+    spp.release_memory()
+    spp.process(SWEEP, "paper", "cuda", progress=(finished := []).append)
+    assert finished == [2, 2, 2, 1]
+
+
+@emulated
+def test_set_up_is_kept_until_it_is_released():
+    recorded(SWEEP[0], "paper")
+    assert ("plan", None) not in recorded(SWEEP[1], "paper")
+    spp.release_memory()
+    assert ("plan", None) in recorded(SWEEP[1], "paper")
+
+
+def test_threads_get_their_own_results():
+    expected, found = spp.process(SWEEP, "paper", "cuda"), {}
+
+    def work(ray):
+        with cupy.cuda.Stream(non_blocking=True):
+            found[ray] = [spp.process(SWEEP[ray], "paper", "cuda") for _ in range(2)]
+
+    threads = [threading.Thread(target=work, args=(ray,)) for ray in range(4)]
+    [thread.start() for thread in threads]
+    [thread.join() for thread in threads]
+    for ray in range(4):
+        for result in found[ray]:
+            assert_same_fields(result, expected.isel(azimuth=[ray]))
+
+
+@emulated
+def test_another_librarys_array_is_waited_for_when_it_is_processed():
+    sweep = resident(Foreign)
+    assert recorded(sweep, "paper")[0] == ("wait", None)
+
+
+@emulated
+@pytest.mark.parametrize(("name", "launches"), [("paper", 17), ("adaptive", 38)])
 def test_a_batch_is_a_fixed_number_of_launches_on_the_callers_stream_with_no_wait(name, launches):
     with cupy.cuda.Stream() as stream:
         calls = recorded(SWEEP, name)
@@ -82,10 +128,10 @@ def test_a_batch_is_a_fixed_number_of_launches_on_the_callers_stream_with_no_wai
 
 @emulated
 def test_codes_go_up_as_16_bits_and_device_arrays_not_at_all():
-    ones = np.ones((4, 32), np.float32)
-    packed = sweep_of([Packed(np.ones((4, 32, 200, 2), np.int16), ones, ones, Encoding.LINEAR)] * 2)
+    packed = packed_sweep(Encoding.INT16, rays=4, gates=400, pulses=16)
     on_device = packed.replace(hh=cupy.asarray(packed.hh.copy()), vv=cupy.asarray(packed.vv.copy()))
     for sweep, per_cell in ((packed, 8), (on_device, 0)):
+        recorded(sweep, "paper")
         driver.uploaded.clear()
         recorded(sweep, "paper")
         assert driver.uploaded["copy"] / packed.hh.size == pytest.approx(per_cell, abs=0.3)

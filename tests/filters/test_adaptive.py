@@ -11,7 +11,7 @@ from spp_gpu.evaluation.scene import ABSENT, RADARS, Scene
 DWELLS = [("s", 16), ("s", 32), ("c", 43), ("s", 64), ("c", 128), ("x", 256), ("x", 512), ("c", 1024)]
 GATE = np.arange(240)
 NEAR, FAR = GATE < 110, GATE >= 130
-GROUND, STRIPE, POINT, BURST, SPOKE = 1, 2, 4, 8, 16
+GROUND, STRIPE, POINT, BURST, SPOKE, NON_WEATHER = 1, 2, 4, 8, 16, 64
 
 
 @pytest.fixture(params=DWELLS, ids=lambda dwell: f"{dwell[0]}{dwell[1]}")
@@ -164,3 +164,114 @@ def test_several_kinds_together(scene):
 
 def test_recorded_waves_are_mostly_not_weather(data):
     assert spp.process(next(spp.read(data / "ipix_lake.npz")), backend="cpu")["DBZH"].notnull().mean() < 0.1
+
+
+def mean_of(result, name, gates):
+    return np.nanmean(result[name].values[:, gates])
+
+
+@pytest.mark.parametrize("over", [0, 30, 50])
+def test_wide_rain_under_clutter_is_kept(scene, over):
+    rain(scene, where(NEAR, 20), 0.3, width=0.4)
+    scene.add_ground(np.full(len(GATE), 20 + over))
+    result = filtered(scene)
+    assert reported(result, NEAR) > 0.97 and reported(result, FAR) < 0.02 and abs(bias(result, scene, NEAR)) < 1.5
+
+
+def test_wide_rain_in_every_gate_is_not_taken_for_noise(scene):
+    rain(scene, 18, width=0.35)
+    result = filtered(scene)
+    assert abs(bias(result, scene, GATE)) < 0.5 and flagged(result, SPOKE, GATE) == 0
+    # Alternate H and V pulses decorrelate in so wide a spectrum; then only the recorded noise can tell.
+    assert scene.radar.alternating or mean_of(result, "RHOHV", GATE) == pytest.approx(0.985, abs=0.03)
+    assert filtered(scene, recorded_noise_h=1, recorded_noise_v=1)["noise_h"].values == pytest.approx(1)
+
+
+def test_a_stale_recorded_noise_yields_to_dry_gates(scene):
+    result = filtered(scene, recorded_noise_h=0.1, recorded_noise_v=0.1)
+    assert result["noise_h"].values == pytest.approx(1, abs=0.1) and reported(result, GATE) < 0.002
+
+
+@pytest.mark.parametrize("level", [-7, 10, 30])
+def test_a_dc_offset_is_no_echo(scene, level):
+    rain(scene, where(NEAR, 10), 0.05)
+    scene.add_offset(level)
+    result = filtered(scene)
+    assert reported(result, FAR) < 0.005 and reported(result, NEAR) > 0.97 and abs(bias(result, scene, NEAR)) < 0.5
+
+
+@pytest.mark.parametrize("fault", ["jitter", "hum", "all"])
+def test_rain_is_kept_under_the_clutter_of_an_unsteady_radar(scene, fault):
+    rain(scene, where(NEAR, 15), 0.6)
+    scene.add_ground(scene.rng.uniform(35, 60, scene.shape), width=0.1)
+    scene.add_jitter(*{"jitter": (1, 0), "hum": (0, 0), "all": (0.5, 0.01)}[fault])
+    scene.add_hum(0.4 * (fault != "jitter"), 120)
+    if fault == "all":
+        scene.add_offset(5)
+    result = filtered(scene)
+    assert reported(result, NEAR) > 0.97 and reported(result, FAR) < 0.03 and abs(bias(result, scene, NEAR)) < 1
+
+
+@pytest.mark.parametrize("gain", [-20, -4, 6])
+def test_gates_with_a_noise_of_their_own_stay_dry(scene, gain):
+    wet, odd = (GATE >= 60) & NEAR, (GATE < 30) | (GATE >= 210)
+    rain(scene, where(wet, 10))
+    scene.add_gain(np.where(odd, gain, 0))
+    result = filtered(scene)
+    assert reported(result, odd) < 0.05 and reported(result, FAR & ~odd) < 0.01
+    assert reported(result, wet) > 0.98 and abs(bias(result, scene, wet)) < 0.5
+
+
+def test_rain_in_attenuated_gates_is_kept(scene):
+    rain(scene, where(GATE < 25, 10))
+    scene.add_gain(np.where(GATE < 25, -25, 0))
+    result = filtered(scene)
+    assert reported(result, GATE < 25) > 0.95 and bias(result, scene, GATE < 25) == pytest.approx(-25, abs=1)
+
+
+def test_shear_and_a_bright_band_are_no_point_targets(scene):
+    band = np.exp(-0.5 * ((GATE % 40 - 20) / 1.5) ** 2)
+    velocity = scene.radar.nyquist * (0.5 + 0.3 * np.sin(GATE * 0.9))
+    scene.add_rain(25 + 10 * band, velocity, 0.6, zdr=0.5 + band, rhohv=0.99 - 0.06 * band)
+    assert flagged(filtered(scene), POINT, GATE) < 0.01
+
+
+def test_slow_rain_keeps_its_rhohv_under_clutter_as_strong(scene):
+    scene.add_rain(25, 1.5, 1.5)
+    scene.add_ground(where(GATE % 3 == 0, 27))
+    assert mean_of(filtered(scene), "RHOHV", GATE % 3 == 0) > (0.92 if short(scene) else 0.96)
+
+
+def only_weather(scene):
+    return spp.process(scene.sweep().replace(radar_constant=-42), spp.Adaptive(only_weather=True), "cpu")
+
+
+def test_only_weather_removes_insects_and_the_sea_but_not_the_rain_over_it(scene):
+    normal, wet = scene.rng.normal, (GATE >= 60) & (GATE < 180)
+    rain(scene, where(wet, 25), -0.7)
+    scene.add_echo(
+        where(NEAR, normal(22, 4, scene.shape)),
+        1.0,
+        0.8,
+        normal(3, 3, scene.shape),
+        0.6,
+        normal(0, 35, scene.shape),
+        -12,
+    )
+    result = only_weather(scene)
+    assert reported(filtered(scene), GATE < 55) > 0.5  # the default keeps them
+    assert reported(result, GATE < 55) < 0.1 and flagged(result, NON_WEATHER, GATE < 55) > 0.9
+    assert reported(result, wet) > 0.95 and mean_of(result, "RHOHV", wet & NEAR) > 0.95
+
+
+def test_only_weather_removes_turbines(scene):
+    rain(scene, where(NEAR, 15))
+    blades = scene.add_points(38, 0.03, width=0.3 * scene.radar.nyquist)
+    result = only_weather(scene)
+    assert (result["SNRH"].values[blades] > 25).mean() < 0.15 and reported(result, NEAR) > 0.92
+
+
+@pytest.mark.parametrize(("snr", "rhohv"), [(25, 0.9), (85, 0.5), (0, 0.98)], ids=["melting", "debris", "weak"])
+def test_only_weather_keeps_odd_weather_whatever_the_zdr(scene, snr, rhohv):
+    rain(scene, where(FAR, snr), width=0.15, rhohv=rhohv, zdr=-4 * (snr > 0))
+    assert reported(only_weather(scene), FAR) > 0.93

@@ -11,7 +11,7 @@ from spp_gpu import backends
 from spp_gpu.evaluation.agreement import TOLERANCES
 from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
 from tests.filters.masks import hard_masks
-from tests.sweeps import assert_alike, echoes
+from tests.sweeps import assert_alike, echoes, faulty
 
 SIZES = [
     (1, 1),
@@ -122,6 +122,15 @@ def test_adaptive_agrees_with_every_stage_at_work(backend, pulses, gates, altern
     assert expected["weather_mask"].any() and expected["REMOVED"].any()
     assert_alike(result, expected)
     assert (result["REMOVED"] == expected["REMOVED"]).mean() > 0.98
+
+
+@pytest.mark.parametrize(("pulses", "gates", "alternating"), [(15, 150, False), (43, 140, True)])
+def test_adaptive_agrees_on_a_faulty_radar(backend, pulses, gates, alternating):
+    sweep, method = faulty(pulses, gates, alternating), spp.Adaptive(only_weather=True)
+    result, expected = (spp.process(sweep, method, each, mask=True) for each in (backend, "reference"))
+    assert_alike(result, expected)
+    np.testing.assert_allclose(result["noise_h"], expected["noise_h"], 1e-2)
+    assert (result["REMOVED"] == expected["REMOVED"]).mean() > 0.98 and (expected["REMOVED"] & 64).any()
 
 
 @pytest.mark.parametrize("name", ["paper", "adaptive"])

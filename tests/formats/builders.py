@@ -103,8 +103,8 @@ def iwrf(
     wavelength=0.1,
     **each,
 ):
-    """Three packets of metadata, then one per pulse. `each` holds scan, sweep, flag, moving, cohered and spacing."""
-    each = {"scan": 8, "sweep": 0, "flag": 3, "moving": 0, "cohered": 0, "spacing": 150} | each
+    """Three packets of metadata, then one per pulse. `each` holds scan, sweep, flag, moving, cohered, spacing, sent."""
+    each = {"scan": 8, "sweep": 0, "flag": 3, "moving": 0, "cohered": 0, "spacing": 150, "sent": 0} | each
     each = {key: np.resize(values, len(pulses)).tolist() for key, values in each.items()}
     records = [
         _packet(
@@ -120,6 +120,7 @@ def iwrf(
             56: ("q4i2f", i, each["scan"][i], 1, 0, each["sweep"][i], -9999, -9999),
             88: ("4f", pulses.elevation[i], pulses.azimuth[i], pulses.prt[i], pulses.prt[i]),
             108: ("6i", *samples.shape[::-1], encoding, each["flag"][i], each["moving"][i], each["cohered"][i]),
+            172: ("2f", each["sent"][i], each["sent"][i]),
             204: ("2fi2f", scale, offset, burst, 1000, each["spacing"][i]),
         }
         payload = numbers.astype(numbers.dtype.newbyteorder(order)).tobytes()
@@ -127,7 +128,7 @@ def iwrf(
     return records
 
 
-def vaisala(pulses, *, tag="rvpts", **changes):
+def vaisala(pulses, *, tag="rvpts", sent=None, **changes):
     """The info block, then one record per pulse. Its mask selects every second range of 250 m, from 0 on."""
 
     def text(kind, pairs):
@@ -151,12 +152,14 @@ def vaisala(pulses, *, tag="rvpts", **changes):
             "iSeqNum": 2**31 + i,
             "iPolarBits": 1 - i % 2,
         }
+        if sent is not None:  # degrees
+            header["RX[0].iBurstArg"] = round((sent[i - 1] - sent[i]) % 360 * 65536 / 360)
         codes = high_snr(parts(np.pad(samples, ((0, 0), (2, 0)), constant_values=1)) / 10 ** (8 / 20))
         records.append(text("PulseHdr", header) + codes.astype("<u2").tobytes())
     return records
 
 
-def radarkit(pulses, *, version=7, order="<", raw=False, waveform=2):
+def radarkit(pulses, *, version=7, order="<", raw=False, waveform=2, rhi=False):
     """The headers, then one record per pulse. Raw files hold the samples times 10⁵."""
     radar, config = (132, 1204) if version == 5 else (256, 1328)
     prt, calibration = {5: (533, 649), 8: (36, 156)}.get(version, (20, 140))
@@ -168,7 +171,7 @@ def radarkit(pulses, *, version=7, order="<", raw=False, waveform=2):
     records = [block(4096, order, header) + shape * (version > 5)]
     for i, samples in enumerate(pulses.samples):
         gates, new = samples.shape[1], version > 6
-        fields = {0: ("Q", i), 32: ("2I", gates * (2 - raw), gates), 44 if new else 40: ("I", 1 | 1 << 5)}
+        fields = {0: ("Q", i), 32: ("2I", gates * (2 - raw), gates), 44 if new else 40: ("I", 1 | 32 << rhi)}
         fields[48] = ("2q", *divmod(START * 10**6 + round(pulses.time[i] * 1e6), 10**6))
         fields[88 if new else 86] = ("3f", 150, pulses.elevation[i], pulses.azimuth[i])
         numbers = np.rint(parts(samples) * 1e5).astype(order + "i2") if raw else parts(samples).astype(order + "f4")

@@ -22,7 +22,7 @@ _HEADER, _WAVEFORM = 4096, 512  # bytes
 _RAW = 1  # the dataType of samples before pulse compression
 _HOPPING, _COMPRESSED = 4, 8 | 16  # waveform bits; the last are linear FM and time-frequency multiplexing
 _IN_SWEEP, _SWEEP_START, _SWEEP_END = 1, 2, 4
-_MODES = {1: "azimuth_surveillance", 2: "rhi", 3: "pointing"}
+_MODES = {1: None, 2: "rhi", 3: "pointing"}
 
 
 def recognises(start: bytes) -> bool:

@@ -48,7 +48,7 @@ def _survey(block: int, design: Design, work: Workspace, own: Scratch) -> None:
 @stage
 def _fetch(rays: Rays, ray: int, scale: float, gates: int, design: Design, work: Workspace, own: Scratch) -> None:
     """The samples, as a sound radar would give them."""
-    blocks, was_offset, was_unsteady = len(own.series), False, False
+    blocks, was_offset = len(own.series), False
     for block in range(blocks):
         decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, work.flat, own.series[block], work.spare)
         clock.lap(rays.ticks, clock.DECODE)
@@ -58,10 +58,7 @@ def _fetch(rays: Rays, ray: int, scale: float, gates: int, design: Design, work:
         was_offset |= faults.remove_offset(own.series, channel, work.sums, own.gates)
     for block in range(blocks * was_offset):
         _survey(block, design, work, own)
-    for channel in range(2):
-        if channel == 0 or was_unsteady:
-            was_unsteady |= faults.steady_gain(channel, design, work.spare, own)
-    for block in range(blocks * was_unsteady):
+    for block in range(blocks * faults.steady(design, work.spare, own)):
         _survey(block, design, work, own)
     clock.lap(rays.ticks, clock.FAULTS)
 

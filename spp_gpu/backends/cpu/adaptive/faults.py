@@ -7,6 +7,7 @@ from cpu_reference.adaptive.faults import (
     OFFSET_AGREES,
     OFFSET_PASSES,
     PRECISION,
+    TRIAL_GROUPS,
     WITNESS_GROUPS,
 )
 
@@ -90,21 +91,16 @@ def _add_evidence(block: int, channel: int, is_first: bool, design: Design, fold
 
 
 @stage
-def steady_gain(channel: int, design: Design, folded: Floats, own: Scratch) -> bool:
-    """Undo the jitter and hum of hh and vh, or of vv. Returns whether there were any."""
-    factor, rows, groups = own.factor, own.rows, 0
-    for block in range(len(own.series)):
-        groups += anywhere(get(own.gates, WITNESS, block * LANES) > 0)
-    if not groups:
-        return False
+def _steady_gain(channel: int, stride: int, passes: int, design: Design, folded: Floats, own: Scratch) -> bool:
+    """Fill `own.factor` from every `stride`th block, and return whether the gates agree on it."""
+    factor, rows, squares, agreeing = own.factor, own.rows, splat(0), 0.0
     for pulse in range(len(factor)):
         factor[pulse, 0], factor[pulse, 1] = 1, 0
-    for step in range(GAIN_PASSES):
-        squares, agreeing = splat(0), 0.0
+    for step in range(passes):
         for row in range(3):
             for pulse in range(len(factor)):
                 store(rows, (row, pulse), 0)
-        for block in range(0, len(own.series), -(-groups // WITNESS_GROUPS)):
+        for block in range(0, len(own.series), stride):
             if anywhere(get(own.gates, WITNESS, block * LANES) > 0):
                 squares += _add_evidence(block, channel, step == 0, design, folded, own)
         for pulse in range(len(factor)):
@@ -112,11 +108,22 @@ def steady_gain(channel: int, design: Design, folded: Floats, own: Scratch) -> b
             agreeing, norm = agreeing + real**2 + imag**2, max(lane_sum(load(rows, (NORM, pulse))), 1e-300)
             real, imag, cos, sin = 1 - real / norm, -imag / norm, factor[pulse, 0], factor[pulse, 1]
             factor[pulse, 0], factor[pulse, 1] = real * cos - imag * sin, real * sin + imag * cos
-        if step == 0 and not agreeing > GAIN_AGREES * lane_sum(squares):
-            return False
+    return agreeing > GAIN_AGREES * lane_sum(squares)
+
+
+@stage
+def steady(design: Design, folded: Floats, own: Scratch) -> bool:
+    """Undo the ray's jitter and hum. Returns whether there were any."""
+    groups = 0
     for block in range(len(own.series)):
-        for each in range(channel, own.series.shape[1], 2):
-            for pulse in range(len(factor)):
-                turned = _turned(own.series[block], each, pulse, factor)
-                put_sample(own.series[block], each, pulse, turned[0], turned[1])
-    return True
+        groups += anywhere(get(own.gates, WITNESS, block * LANES) > 0)
+    for step in range(3 if groups else 0):  # the trial, then hh, then vv
+        most, passes = (WITNESS_GROUPS, GAIN_PASSES) if step else (TRIAL_GROUPS, 1)
+        if not _steady_gain(step // 2, -(-groups // most), passes, design, folded, own) and step == 0:
+            return False
+        for block in range(len(own.series) if step else 0):
+            for channel in range(step // 2, own.series.shape[1], 2):
+                for pulse in range(len(own.factor)):
+                    turned = _turned(own.series[block], channel, pulse, own.factor)
+                    put_sample(own.series[block], channel, pulse, turned[0], turned[1])
+    return groups > 0

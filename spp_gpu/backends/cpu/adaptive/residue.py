@@ -1,6 +1,6 @@
 """What strong clutter leaves behind. See `cpu_reference.adaptive.residue`."""
 
-from cpu_reference.adaptive.residue import QUORUM, SUSPECT
+from cpu_reference.adaptive.residue import QUORUM, SUSPECT, VAGUE
 
 from ...tables import Floats
 from ..jit import stage
@@ -23,6 +23,5 @@ def residue(gates: Floats, gate: int) -> Lanes:
     suspect = get(gates, FIRM, gate) < own[3]
     if not anywhere(suspect):
         return suspect
-    return suspect & (
-        larger(likeness.votes(own, gates, POWER, gate, 1), likeness.peers(own[3], gates, FIRM, gate)) < QUORUM
-    )
+    alike = where(own[4] < VAGUE, likeness.votes(own, gates, POWER, gate, 1), 0)
+    return suspect & (larger(alike, likeness.peers(own[3], gates, FIRM, gate)) < QUORUM)

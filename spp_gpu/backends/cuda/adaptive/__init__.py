@@ -95,9 +95,9 @@ class Pipeline:
         work, shape, slow = self.work, self.work.shape, (self.basis, self.design.slow_orders)
         _remove_offsets(shape.rays, MOST_THREADS, shape, work.sums, self.means, work.series, self.changed)
         self.survey(again=True)
-        for channel in range(2):
+        for step in ((True, 0), (False, 0), (False, 1)):
             scratch = work.gates, self.weights, self.factors
-            _steady_gain(shape.rays, GROUP * WARP, shape, channel, *slow, *scratch, work.series, self.changed)
+            _steady_gain(shape.rays, GROUP * WARP, shape, *step, *slow, *scratch, work.series, self.changed)
         self.survey(again=True)
 
     def bursts(self) -> None:

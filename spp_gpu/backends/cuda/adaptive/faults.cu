@@ -54,11 +54,12 @@ DEVICE float analyse_witness(Shape s, const float2* x, const float2* factor, con
     return ratio(1, warp_sum(fast) + faults::PRECISION * slow);
 }
 
-// A block for each ray, with a warp for each gate of a group. It steadies hh and vh, or vv if those were `changed`.
+// A block for each ray, with a warp for each gate of a group. A trial only says in `changed` whether the ray is
+// unsteady. If it is, the next launches steady hh and vh, and then vv.
 // `weights` (ray, gate, order) and `factors` (ray, pulse) are scratch.
-KERNEL steady_gain(Shape s, int channel, const float* basis, int orders, Gate* gates, float2* weights, float2* factors,
-                   float2* series, int* changed) {
-    if (channel && !changed[blockIdx.x]) return;
+KERNEL steady_gain(Shape s, bool is_trial, int channel, const float* basis, int orders, Gate* gates, float2* weights,
+                   float2* factors, float2* series, int* changed) {
+    if (!is_trial && !changed[blockIdx.x]) return;
     const Place first = place(s, Index(blockIdx.x) * s.gates);
     float2 *x = series + row(s, first, channel), *factor = factors + Index(blockIdx.x) * s.pulses;
     gates += first.id, weights += first.id * orders;
@@ -71,10 +72,10 @@ KERNEL steady_gain(Shape s, int channel, const float* basis, int orders, Gate* g
     }
     for (int t = threadIdx.x; t < s.pulses; t += blockDim.x) factor[t] = make_float2(1, 0);
     groups = block_sum(groups);
-    const int stride = (groups + faults::WITNESS_GROUPS - 1) / faults::WITNESS_GROUPS * design::GROUP;
-    bool agrees = groups > 0;
+    const int most = is_trial ? faults::TRIAL_GROUPS : faults::WITNESS_GROUPS, stride = (groups + most - 1) / most * design::GROUP;
+    bool agrees = false;
 #pragma unroll 1
-    for (int pass = 0; pass < faults::GAIN_PASSES && agrees; ++pass) {
+    for (int pass = 0; pass < (is_trial ? 1 : faults::GAIN_PASSES) && groups; ++pass) {
         for (int gate = warp(); gate < s.gates; gate += stride) {
             if (gates[gate].witness == 0) continue;
             const float weight = analyse_witness(s, x + gate * s.pulses, factor, basis, orders, weights + gate * orders);
@@ -97,11 +98,11 @@ KERNEL steady_gain(Shape s, int channel, const float* basis, int orders, Gate* g
             if (warp() == 0 && t < s.pulses)
                 agreeing += power(sum), factor[t] = factor[t] * (make_float2(1, 0) - sum * ratio(1, norm));
         }
-        agrees = block_sum(agreeing) > faults::GAIN_AGREES * block_sum(squares) || pass > 0;
+        agrees = block_sum(agreeing) > faults::GAIN_AGREES * block_sum(squares);
     }
-    for (int each = channel; each < s.channels && agrees; each += 2) {
+    for (int each = channel; each < s.channels && !is_trial; each += 2) {
         x = series + row(s, first, each);
         for (int i = threadIdx.x; i < s.gates * s.pulses; i += blockDim.x) x[i] = x[i] * factor[i % s.pulses];
     }
-    if (threadIdx.x == 0 && channel == 0) changed[blockIdx.x] = agrees;
+    if (threadIdx.x == 0 && is_trial) changed[blockIdx.x] = agrees;
 }
