@@ -1,4 +1,4 @@
-"""Memory, scaling and resuming of archive runs. They need 7 GB of temporary space."""
+"""Memory, scaling and resuming of archive runs. They need 5 GB of temporary space."""
 
 import os
 import shutil
@@ -11,10 +11,10 @@ import psutil
 import pytest
 
 import spp_gpu as spp
-from benchmarks.files import iwrf_bytes
 from spp_gpu.archive.inputs import stamp_of
 from spp_gpu.archive.journal import Entry, open_journal
 from spp_gpu.evaluation import speed
+from spp_gpu.evaluation.file_speed import iwrf_bytes
 
 
 @pytest.fixture(scope="module")
@@ -46,25 +46,25 @@ def run(folder, workers):
     return peak
 
 
-@pytest.mark.parametrize("count", [3, 27])
-def test_memory_and_time_against_size(measure, sweeps, folder, count):
+@pytest.mark.parametrize("count", [2, 20])
+def test_memory_and_time_against_size(race, sweeps, folder, count):
     with open(folder / "in" / "scan", "wb") as file:
         file.writelines(sweeps[number % 2] for number in range(count))
         os.fsync(file.fileno())
     size, peaks = count * len(sweeps[0]) / 1e9, []
-    row = measure("one file, one worker", f"{size:.1f} GB", lambda: peaks.append(run(folder, 1)), 1, warm=False)
+    row = race("one file, one worker", {f"{size:.1f} GB": lambda: peaks.append(run(folder, 1))}, 1)[f"{size:.1f} GB"]
     row.update({"seconds per GB": row["seconds"] / size, "peak MB": max(peaks) / 1e6})
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_workers(measure, sweeps, folder, workers):
+def test_workers(race, sweeps, folder, workers):
     (folder / "scan").write_bytes(sweeps[0])
-    for number in range(80):
+    for number in range(40):
         os.link(folder / "scan", folder / "in" / f"scan{number}")
-    measure("80 files of 190 MB", f"workers: {workers}", lambda: run(folder, workers), 1, warm=False)
+    race("40 files of 190 MB", {f"workers: {workers}": lambda: run(folder, workers)}, 1)
 
 
-def test_resuming_100_000_finished_files(measure, folder):
+def test_resuming_100_000_finished_files(race, folder):
     """One file is processed; the others get empty files and a copy of its entry in the journal."""
     (folder / "in" / "first").write_bytes(iwrf_bytes(spp.simulate(rays=1, gates=20)[0]))
     run(folder, 0)
@@ -78,4 +78,4 @@ def test_resuming_100_000_finished_files(measure, folder):
                 path.touch()
             stamps = stamp_of(source.stat()), first.settings, stamp_of(output.stat())
             journal.add(Entry(f"{place}.nc", str(source), place, *stamps, first.result))
-    measure("resume", "100,000 finished files", lambda: run(folder, 2), 1, warm=False)
+    race("resume", {"100,000 finished files": lambda: run(folder, 2)}, 1)

@@ -1,45 +1,73 @@
-"""From a file to a file, and how long the command takes to start."""
+"""From a file to a file, the host's share of that with a GPU, and how long the command takes to start."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 
+import numpy as np
 import pytest
 
 import spp_gpu as spp
-from benchmarks.files import iwrf_bytes
-from spp_gpu.evaluation import speed
-from spp_gpu.pipeline import convert
-from spp_gpu.settings import load
+from spp_gpu.evaluation import file_speed, speed
+from tests.formats import builders
 
 
-@pytest.fixture(scope="module", params=speed.SIZES)
-def scan(request, tmp_path_factory):
-    (path := tmp_path_factory.mktemp("files") / "scan").write_bytes(iwrf_bytes(speed.scene(request.param)))
-    yield path
-    shutil.rmtree(path.parent)
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    """240 × 1000 × 64 of 16-bit samples, in each format."""
+    sweep, folder = speed.scene("s", 240), tmp_path_factory.mktemp("files")
+    samples = 1e-4 * np.array([sweep.hh, sweep.vv]).transpose(1, 3, 0, 2).reshape(-1, 2, 1000)
+    index = np.arange(len(samples))
+    sent = builders.Pulses(samples, index * 360 / len(index), 0.5 + 0 * index, 1e-3 + 0 * index, 1e-3 * index)
+    (folder / "IWRF").write_bytes(file_speed.iwrf_bytes(sweep))
+    builders.save(folder / "Level I", builders.vaisala(sent, iSampleSize=64, iRangeMask=" ".join(["21845"] * 126)))
+    builders.save(folder / "RadarKit", builders.radarkit(sent, raw=True))
+    builders.save(folder / "CINRAD", builders.cinrad(sent, dwell=64))
+    yield {name: folder / name for name in ("IWRF", "Level I", "RadarKit", "CINRAD")}
+    shutil.rmtree(folder)
 
 
-@pytest.mark.parametrize("route", ["in memory", "IWRF to CfRadial"])
-def test_file_against_memory(measure, scan, route):
-    (sweep,) = spp.read(scan)
-    decoded = sweep.replace(**{name: getattr(sweep, name).copy() for name in sweep.channels})
-
-    def run():
-        if route == "in memory":
-            spp.process(decoded, backend="cpu", threads=1)
-        else:
-            assert not convert(str(scan), f"{scan}.nc", load(flags={"backend": "cpu"}), threads=1).error
-
-    measure(f"adaptive, {sweep.shape[2]} pulses, one thread", route, run)
+@pytest.mark.usefixtures("one_core")
+@pytest.mark.parametrize("name", ["IWRF", "Level I", "RadarKit", "CINRAD"])
+def test_file_against_memory(race, files, name):
+    (sweep,) = spp.read(files[name])
+    assert sweep.shape == (240, 1000, 64)
+    decoded = sweep.replace(**{channel: np.ascontiguousarray(getattr(sweep, channel)) for channel in sweep.channels})
+    contenders = {"in memory": partial(spp.process, decoded, backend="cpu", threads=1)}
+    race(
+        f"adaptive on one core, {name}", contenders | {"to CfRadial": partial(file_speed.whole, files[name], "cpu", 1)}
+    )
 
 
-@pytest.mark.parametrize("name", ["python -c pass", "--help", "a small file", "a small file, compiling first"])
-def test_start_up(measure, tmp_path, name):
-    (path := tmp_path / "scan").write_bytes(iwrf_bytes(spp.simulate("s", rays=12, gates=120)[0]))
-    arguments = ["--help"] if name == "--help" else ["process", path, "-o", tmp_path / "out.nc"]
-    command = [sys.executable, *(["-c", "pass"] if "python" in name else ["-m", "spp_gpu", *arguments])]
-    cold = "compiling" in name
-    environment = os.environ | ({"NUMBA_CACHE_DIR": str(tmp_path)} if cold else {})
-    measure("start-up", name, lambda: subprocess.run(command, env=environment, check=True), 1 if cold else 5, not cold)
+def test_threads_from_file_to_file(race, files):
+    def on_cores(count):
+        os.sched_setaffinity(0, cores[:count])
+        file_speed.whole(files["IWRF"], "cpu", count)
+
+    cores = sorted(os.sched_getaffinity(0))
+    race("IWRF to CfRadial", {f"threads and cores: {count}": partial(on_cores, count) for count in (1, 2)})
+    os.sched_setaffinity(0, cores)
+
+
+@pytest.mark.usefixtures("one_core")
+def test_the_hosts_share(report, files):
+    command = [sys.executable, "-m", "tests.gpu_emulator", "--idle", "benchmarks/host_share.py"]
+    for title, seconds in json.loads(subprocess.check_output([*command, files["IWRF"], files["Level I"]])).items():
+        report(f"CPU time with an idle GPU, {title}", seconds)
+
+
+def test_start_up(race, tmp_path):
+    def run(*arguments, **environment):
+        command = [sys.executable, "-P", "-m", "spp_gpu", *arguments]
+        return partial(subprocess.run, command, env=os.environ | environment, check=True, capture_output=True)
+
+    (path := tmp_path / "scan").write_bytes(file_speed.iwrf_bytes(spp.simulate("s", rays=12, gates=120)[0]))
+    small = "process", path, "-o", tmp_path / "out.nc"
+    contenders = {"a small file": run(*small), "--help": run("--help")}
+    if folder := os.environ.get("SPP_GPU_RELEASE"):
+        contenders["a small file, other release"] = run(*small, PYTHONPATH=folder)
+    race("start-up", contenders)
+    race("start-up", {"a small file, compiling first": run(*small, NUMBA_CACHE_DIR=str(tmp_path))}, rounds=1)

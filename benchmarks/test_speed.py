@@ -1,82 +1,92 @@
 """Whole sweeps in memory, against peers and the machine's limits."""
 
 import os
-import subprocess
-from functools import lru_cache
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation import speed
+from benchmarks.peers import other_release, peer
+from spp_gpu.evaluation import WAVEFORMS, speed
+from spp_gpu.evaluation.scene import RADARS
+from spp_gpu.evaluation.storm import storm
 from tests.sweeps import sweep_of, white
 
-THREADS = 2
-_SMALL = speed.scene("c", rays=1)
-CONTENDERS = [*speed.on_cpu(_SMALL, THREADS), *speed.on_gpu(_SMALL)]
+THREADS, RAYS = 2, {"c": 120, "s": 120, "x": 30}
 
 
 @lru_cache(maxsize=1)
-def scene(band):
-    return speed.scene(band)
+def scene(band, weather):
+    return speed.scene(band, RAYS[band], weather)
 
 
-@pytest.fixture(scope="module", params=[(band, order) for band in speed.SIZES for order in speed.ORDERS], ids="-".join)
-def case(request):
-    band, order = request.param
-    sweep = speed.in_order(scene(band), order)
-    title = "{} × {} × {}, ".format(*sweep.shape) + f"{order} adjacent"
-    return title, sweep, speed.on_cpu(sweep, THREADS) | speed.on_gpu(sweep)
+@pytest.mark.parametrize("order", speed.ORDERS)
+@pytest.mark.parametrize("weather", speed.COVER)
+@pytest.mark.parametrize("band", speed.SIZES)
+def test_sweep(race, tmp_path, band, weather, order):
+    """PYART_MCH_PYTHON may name a Python that has pyart-mch, and SPP_GPU_RELEASE a checkout of another release."""
+    sweep, path = speed.in_order(scene(band, weather), order), tmp_path / "sweep.npz"
+    title = "{} × {} × {}, ".format(*sweep.shape) + f"{weather}, {order} adjacent"
+    contenders = speed.on_cpu(sweep, THREADS) | speed.on_gpu(sweep)
+    with ExitStack() as stack:
+        if python := os.environ.get("PYART_MCH_PYTHON"):
+            np.savez(path, hh=sweep.hh, vv=sweep.vv, prt=sweep.prt, wavelength=sweep.wavelength)
+            contenders["pyart-mch"] = stack.enter_context(
+                peer([python, Path(__file__).with_name("pyart_mch.py"), path, order])
+            )
+        if folder := os.environ.get("SPP_GPU_RELEASE"):
+            other = stack.enter_context(other_release(folder, sweep, order, path))
+            contenders |= {f"{name}, other release": partial(other, name) for name in speed.FILTERS}
+        rows = race(title, contenders)
+    path.unlink(missing_ok=True)
+    for name, row in rows.items():
+        figures = speed.figures(sweep, row["seconds"], row["seconds"])
+        row |= {column: figures[column] for column in ("ns per cell", "× real time")}
+        if name in speed.FILTERS:
+            row["stages"] = ", ".join(
+                f"{stage} {share:.0%}" for stage, share in speed.stage_shares(sweep, name).items()
+            )
 
 
-def add_rates(row, sweep):
-    figures = speed.figures(sweep, row["seconds"], row["seconds"])
-    row.update({name: figures[name] for name in ("ns per cell", "× real time")})
+def on_one_thread(sweep, method="adaptive"):
+    return partial(spp.process, sweep, method, "cpu", threads=1)
 
 
-@pytest.mark.parametrize("name", CONTENDERS)
-def test_sweep(measure, case, name):
-    title, sweep, contenders = case
-    row = measure(title, name, contenders[name], rounds=3 if "mask only" in name else 10)
-    add_rates(row, sweep)
-    if name in speed.FILTERS:
-        row["stages"] = ", ".join(f"{stage} {share:.0%}" for stage, share in speed.stage_shares(sweep, name).items())
+def test_waveforms(race):
+    sweeps = {name: spp.simulate("s", rays=120, gates=1000, waveform=name)[0] for name in WAVEFORMS}
+    sweeps["alternating"] = storm(
+        replace(RADARS["s"], pulses=32, alternating=True), 120, 1000, 0
+    ).sweep()  # of 4 channels
+    sweeps["uniform, with faults"] = spp.simulate("s", rays=120, gates=1000, faults=True)[0]
+    contenders = {name: on_one_thread(sweep) for name, sweep in sweeps.items()}
+    contenders["uniform, only_weather"] = on_one_thread(sweeps["uniform"], spp.Adaptive(only_weather=True))
+    race("adaptive, as many samples in each waveform", contenders)
 
 
-@pytest.mark.skipif("PYART_MCH_PYTHON" not in os.environ, reason="PYART_MCH_PYTHON names a Python that has pyart-mch")
-def test_pyart_mch(measure, case, tmp_path):
-    title, sweep, _ = case
-    np.savez(path := tmp_path / "sweep.npz", hh=sweep.hh, vv=sweep.vv, prt=sweep.prt, wavelength=sweep.wavelength)
-    command = [os.environ["PYART_MCH_PYTHON"], Path(__file__).with_name("pyart_mch.py"), path, title.split()[-2]]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
-
-        def one_round():
-            print(file=peer.stdin, flush=True)
-            assert peer.stdout.readline() == "done\n"
-
-        assert peer.stdout.readline() == "ready\n"
-        add_rates(measure(title, "pyart-mch (spectra and moments)", one_round, rounds=1, warm=False), sweep)
-    path.unlink()
-
-
-@pytest.mark.parametrize("mask", ["noise", "checkerboard"])
 @pytest.mark.parametrize("pulses", [64, 512])
-def test_worst_mask(measure, pulses, mask):
-    spectra = white(np.random.default_rng(0), 4, 4096 // pulses, 1000, pulses)
-    if mask == "checkerboard":
-        spectra[2:] = spectra[:2] * (np.indices(spectra.shape[2:]).sum(axis=0) % 2)
-    sweep, method = sweep_of(np.fft.ifft(spectra)), spp.SPP.x_band(window="rect", radius=0, min_width=1)
-    measure(f"paper with no closing, {pulses} pulses", mask, lambda: spp.process(sweep, method, "cpu", threads=1))
+def test_worst_mask(race, pulses):
+    noise = white(np.random.default_rng(0), 4, 4096 // pulses, 1000, pulses)
+    checkerboard = np.concatenate([noise[:2], noise[:2] * (np.indices(noise.shape[2:]).sum(axis=0) % 2)])
+    method, masks = spp.SPP.x_band(window="rect", radius=0, min_width=1), {"noise": noise, "checkerboard": checkerboard}
+    contenders = {
+        name: on_one_thread(sweep_of(np.fft.ifft(spectra).astype("c8")), method) for name, spectra in masks.items()
+    }
+    race(f"paper with no closing, {pulses} pulses", contenders)
 
 
-@pytest.mark.parametrize("times", [1, 10])
 @pytest.mark.parametrize("name", speed.FILTERS)
 @pytest.mark.parametrize("band", speed.SIZES)
-def test_long_rays(measure, band, name, times):
+def test_long_rays(race, band, name):
     """The same cells, as rays of the usual length or laid end to end in tens."""
-    whole = scene(band)
-    joined = [x.reshape(whole.shape[0] // times, -1, whole.shape[2]) for x in whole.channels.values()]
-    sweep = sweep_of(joined, prt=whole.prt, wavelength=whole.wavelength, vv_delay=whole.vv_delay)
-    group = f"{name}, {whole.shape[2]} pulses"
-    measure(group, f"{sweep.shape[1]} gates", lambda: spp.process(sweep, name, "cpu", threads=1), rounds=3)
+    whole = scene(band, "full")
+    joined = [x.reshape(whole.shape[0] // 10, -1, whole.shape[2]) for x in whole.channels.values()]
+    long = sweep_of(joined, prt=whole.prt, wavelength=whole.wavelength, vv_delay=whole.vv_delay)
+    race(
+        f"{name}, {whole.shape[2]} pulses",
+        {f"{each.shape[1]} gates": on_one_thread(each, name) for each in (whole, long)},
+        3,
+    )

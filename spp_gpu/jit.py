@@ -38,7 +38,7 @@ class _Cache(FunctionCache):
 
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
-        self.lock, self.turn = Path(self.cache_path, f"{function.__module__}.lock"), ExitStack()
+        self.lock, self.turn = Path(self.cache_path, f"{function.__module__}.{function.__name__}.lock"), ExitStack()
 
     def _load(self, *request: object) -> object:
         try:

@@ -1,8 +1,10 @@
+import gc
 import json
 import subprocess
 import sys
 import time
 
+import h5py
 import matplotlib.image
 import numpy as np
 import pytest
@@ -129,7 +131,7 @@ def test_tune_writes_settings_that_process_takes(cli, storm):
 def test_doctor_and_bench(cli):
     assert cli("doctor").count("works") >= 6
     printed = cli("bench --band c --rays 2 --rounds 1")
-    assert "× baseline" in printed and "paper: decode" in printed
+    assert "× baseline" in printed and "paper: decode" in printed and "file to file" in printed and "limit" in printed
 
 
 @pytest.mark.parametrize(
@@ -142,9 +144,76 @@ def test_doctor_and_bench(cli):
         ("plot storm.npz --sweep 3", "no sweep 3"),
         ("plot storm.npz -o picture.doc", "picture format"),
         ("tune storm.npz -o storm.npz", "would overwrite"),
+        ("process storm.npz -o out.nc --report storm.npz", "would overwrite"),
+        ("process . -o ../out --report storm.npz", "would overwrite"),
+        ("process storm.npz -o out.nc --backend gpu", "did you mean 'cuda'"),
+        ("process storm.npz -o out.nc --latitude 140", "latitude must"),
+        ("process storm.npz -o out.nc --fields DBZ", "did you mean 'DBZH'"),
+        ("process storm.npz -o out.nc -p only_weather=2", "true or false"),
+        ("tune storm.npz --rays 8:10 --region 10000:12000,5:12", "only noise"),
     ],
 )
 def test_errors_are_one_line_and_leave_nothing(cli, storm, tmp_path, command, cause):
     (line,) = cli(command, status=1).splitlines()
     assert line.startswith("spp-gpu: error: ") and cause in line
     assert [path.name for path in tmp_path.iterdir()] == ["storm.npz"]
+
+
+@pytest.mark.parametrize(
+    "command", ["plot scan.png -o scan.png", "compare scan.png -o link.png", "process scan.png -o link.nc"]
+)
+def test_no_output_replaces_an_input_by_any_name(cli, tmp_path, command):
+    content = save(tmp_path / "scan.png", iwrf(pulses())).read_bytes()
+    for name in ("link.png", "link.nc"):
+        (tmp_path / name).symlink_to("scan.png")
+    assert "would overwrite" in cli(command, status=1) and (tmp_path / "scan.png").read_bytes() == content
+
+
+@pytest.mark.filterwarnings("default::spp_gpu.DataWarning")
+@pytest.mark.parametrize(
+    "flag", ["--wavelength 10.7", "--prt 1", "--prt 1000", "--gate-spacing 0.25", "--elevation 500"]
+)
+def test_a_value_in_the_wrong_unit_is_reported(cli, storm, flag):
+    assert "is not plausible" in cli(f"process storm.npz -o out.nc --filter none {flag}")
+
+
+@pytest.mark.parametrize("name", ["scan.nc4", "SCAN.NC", "scan.h5 --format odim --compress --fields DBZH,ZDR"])
+def test_outputs_that_are_files_and_what_info_says_of_them(cli, storm, tmp_path, name):
+    assert "no site; set --latitude, --longitude and --altitude" in cli(f"process storm.npz -o {name}")
+    assert (tmp_path / name.split()[0]).is_file()
+    printed = cli(f"info {name.split()[0]}")
+    assert "adaptive" in printed and "ZDR" in printed
+    cli(f"plot {name.split()[0]}")
+
+
+def test_plot_follows_no_link_out_of_a_result(cli, storm):
+    cli("process storm.npz -o other.nc")
+    cli("process storm.npz -o out.nc")
+    with h5py.File("out.nc", "r+") as file:
+        del file["DBZH"]
+        file["DBZH"] = h5py.ExternalLink("other.nc", "DBZH")
+    assert "out.nc" in cli("plot out.nc", status=1)
+
+
+def test_the_callers_garbage_collector_is_left_as_it_was(cli):
+    before = gc.isenabled(), gc.get_threshold(), gc.get_freeze_count()
+    cli("simulate --rays 1")
+    assert (gc.isenabled(), gc.get_threshold(), gc.get_freeze_count()) == before
+
+
+def test_files_that_were_cut_are_joined(cli, tmp_path):
+    content = save(tmp_path / "whole", iwrf(pulses(rays=6))).read_bytes()
+    save(tmp_path / "b", [content[:9999]]), save(tmp_path / "a", [content[9999:]])
+    cli("process whole -o whole.nc")
+    cli("process b a --join -o joined.nc")
+    xr.testing.assert_equal(xr.load_dataset("whole.nc"), xr.load_dataset("joined.nc"))
+
+
+@pytest.mark.parametrize(
+    ("waveform", "name"),
+    [("dual_prf", "dual PRF"), ("staggered", "staggered PRT"), ("batch", "batch PRT"), ("random_phase", "random phase"),
+     ("sz", "SZ"), ("alternating", "alternating")],
+)  # fmt: skip
+def test_simulate_makes_each_waveform_and_info_names_it(cli, waveform, name):
+    cli(f"simulate --rays 6 --gates 40 --band s --waveform {waveform} --faults")
+    assert name in cli("info storm.npz") and "6 rays" in cli("process storm.npz -o out.nc")

@@ -61,10 +61,11 @@ def from_cells(found: Noise, raw: Sums, white_gates: int, radar: Radar) -> Noise
     is_steady = abs(found.cross) > max(COHERENT * size, SAME_PHASE * found.shared)
     if is_steady and not radar.delay and (white_gates >= min(ENOUGH, len(raw.h) / 2) or not is_like_weather):
         return found
-    if found.shared <= COHERENT * size:
-        return replace(found, cross=0j)
-    if 0 < radar.recorded_h < found.h and 0 < radar.recorded_v < found.v:
+    is_rain = found.shared > COHERENT * size  # alternate H and V pulses may not show it
+    if (is_rain or radar.delay) and 0 < radar.recorded_h < found.h and 0 < radar.recorded_v < found.v:
         return Noise(radar.recorded_h, radar.recorded_v, min(radar.recorded_v, found.vh))
+    if not is_rain:
+        return replace(found, cross=0j)
     share = max(1 - found.shared / size, PRECISION)
     return Noise(share * found.h, share * found.v, found.vh)
 

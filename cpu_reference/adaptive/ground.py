@@ -15,7 +15,7 @@ STILL_FALLING = 5.0  # two bands this far above the next two have not reached th
 RAISED = 1.3  # a last band this far above the floor after it goes too
 DAMPING = 0.97  # share of the energy in the usual polarisation that is ignored
 FAR_STRIDE = 2  # every second gate votes, as clutter may be oversampled
-FIRM_QUORUM, SPARE_QUORUM = 5, 2
+FIRM_QUORUM, SPARE_QUORUM = 6, 2
 
 
 def against_floor(probed: Complex, core: int) -> Real:

@@ -1,11 +1,15 @@
 """`spp-gpu bench`."""
 
+import tempfile
 from argparse import Namespace
+from pathlib import Path
 
 import numba
 
+from .. import backends
 from ..engine import process
-from ..evaluation import speed
+from ..evaluation import file_speed, speed
+from ..sweep import Sweep
 from .console import markdown, progress_bar
 from .doctor import machine
 
@@ -18,15 +22,34 @@ def run(options: Namespace) -> None:
         for name in speed.FILTERS:
             process(scene[0], name, "cpu")  # compile outside the clock
         for order in speed.ORDERS:
-            sweep = speed.in_order(scene, order)
-            timed = speed.on_cpu(sweep, threads) | speed.on_gpu(sweep)
-            with progress_bar(options.rounds * len(timed), " runs") as bar:
-                seconds = speed.best_times(timed, options.rounds, bar.update)
-            figures = {name: speed.figures(sweep, own, seconds[speed.BASELINE]) for name, own in seconds.items()}
-            rows = [[name, *(f"{value:.1f}" for value in row.values())] for name, row in figures.items()]
-            size = "{} rays × {} gates × {} pulses".format(*sweep.shape)
-            print(f"\n{size}, {len(sweep.channels)} channels, {order} adjacent in memory\n")
-            print(markdown([["one thread, unless stated", *figures[speed.BASELINE]], *rows]), end="\n\n")
-            for name in speed.FILTERS:
-                shares = ", ".join(f"{stage} {share:.0%}" for stage, share in speed.stage_shares(sweep, name).items())
-                print(f"{name}: {shares}", flush=True)
+            _in_memory(speed.in_order(scene, order), order, threads, options.rounds)
+        _file_to_file(scene, threads, options.rounds)
+
+
+def _best_times(timed: speed.Contenders, rounds: int) -> dict[str, float]:
+    with progress_bar(rounds * len(timed), " runs") as bar:
+        return speed.best_times(timed, rounds, bar.update)
+
+
+def _in_memory(sweep: Sweep, order: str, threads: int, rounds: int) -> None:
+    seconds = _best_times(speed.on_cpu(sweep, threads) | speed.on_gpu(sweep), rounds)
+    figures = {name: speed.figures(sweep, own, seconds[speed.BASELINE]) for name, own in seconds.items()}
+    rows = [[name, *(f"{value:.1f}" for value in row.values())] for name, row in figures.items()]
+    size = "{} rays × {} gates × {} pulses".format(*sweep.shape)
+    print(f"\n{size}, {len(sweep.channels)} channels, {order} adjacent in memory\n")
+    print(markdown([["one thread, unless stated", *figures[speed.BASELINE]], *rows]), end="\n\n")
+    for name in speed.FILTERS:
+        shares = ", ".join(f"{stage} {share:.0%}" for stage, share in speed.stage_shares(sweep, name).items())
+        print(f"{name}: {shares}", flush=True)
+
+
+def _file_to_file(sweep: Sweep, threads: int, rounds: int) -> None:
+    rows = [["ns per cell", file_speed.WHOLE, *file_speed.STAGES, "the limit"]]
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "scan")).write_bytes(file_speed.iwrf_bytes(sweep))
+        for backend in ("cpu",) if backends.why_no_gpu() else ("cpu", "cuda"):
+            seconds = _best_times(file_speed.contenders(path, backend, threads), rounds)
+            costs = (f"{speed.figures(sweep, each, each)['ns per cell']:.1f}" for each in seconds.values())
+            name = f"cpu, {threads} thread{'s' * (threads > 1)}" if backend == "cpu" else backend
+            rows.append([name, *costs, max(file_speed.STAGES, key=seconds.__getitem__)])
+    print(f"\n16-bit IWRF to CfRadial with adaptive, and each stage alone\n\n{markdown(rows)}", flush=True)

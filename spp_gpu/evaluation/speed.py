@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -26,7 +26,7 @@ ORDERS = ("pulses", "gates")  # which are adjacent in memory
 FILTERS = ("paper", "adaptive")
 BASELINE = "SciPy baseline (mask only)"
 
-Contenders = dict[str, Callable[[], Any]]
+Contenders = dict[str, Callable[[], object]]
 
 
 def scene(band: str, rays: int | None = None, weather: str = "storm") -> Sweep:
@@ -78,14 +78,16 @@ def on_gpu(sweep: Sweep) -> Contenders:
     return timed
 
 
-def best_times(timed: Mapping[str, Callable[[], Any]], rounds: int, progress: Callable[[], Any]) -> dict[str, float]:
+def best_times(
+    timed: Contenders, rounds: int, progress: Callable[[], object], clock: Callable[[], float] = time.perf_counter
+) -> dict[str, float]:
     """Seconds of each one's best round. They take turns, so that a busy spell hits all alike."""
     best = dict.fromkeys(timed, np.inf)
     for _ in range(rounds):
         for name, call in timed.items():
-            start = time.perf_counter()
+            start = clock()
             call()
-            best[name] = min(best[name], time.perf_counter() - start)
+            best[name] = min(best[name], clock() - start)
             progress()
     return best
 

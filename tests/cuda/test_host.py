@@ -115,7 +115,7 @@ def test_another_librarys_array_is_waited_for_when_it_is_processed():
 
 
 @emulated
-@pytest.mark.parametrize(("name", "launches"), [("paper", 17), ("adaptive", 38)])
+@pytest.mark.parametrize(("name", "launches"), [("paper", 17), ("adaptive", 40)])
 def test_a_batch_is_a_fixed_number_of_launches_on_the_callers_stream_with_no_wait(name, launches):
     with cupy.cuda.Stream() as stream:
         calls = recorded(SWEEP, name)
@@ -128,13 +128,13 @@ def test_a_batch_is_a_fixed_number_of_launches_on_the_callers_stream_with_no_wai
 
 @emulated
 def test_codes_go_up_as_16_bits_and_device_arrays_not_at_all():
-    packed = packed_sweep(Encoding.INT16, rays=4, gates=400, pulses=16)
-    on_device = packed.replace(hh=cupy.asarray(packed.hh.copy()), vv=cupy.asarray(packed.vv.copy()))
+    packed, decoded = (packed_sweep(Encoding.INT16, rays=4, gates=400, pulses=16) for _ in range(2))
+    on_device = packed.replace(hh=cupy.asarray(decoded.hh.copy()), vv=cupy.asarray(decoded.vv.copy()))
     for sweep, per_cell in ((packed, 8), (on_device, 0)):
         recorded(sweep, "paper")
         driver.uploaded.clear()
         recorded(sweep, "paper")
-        assert driver.uploaded["copy"] / packed.hh.size == pytest.approx(per_cell, abs=0.3)
+        assert driver.uploaded["copy"] / decoded.hh.size == pytest.approx(per_cell, abs=0.3)
 
 
 @pytest.mark.skipif(cupy.cuda.runtime.getDeviceCount() < 2, reason="it needs two devices")

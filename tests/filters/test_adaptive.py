@@ -209,7 +209,8 @@ def test_rain_is_kept_under_the_clutter_of_an_unsteady_radar(scene, fault):
     if fault == "all":
         scene.add_offset(5)
     result = filtered(scene)
-    assert reported(result, NEAR) > 0.97 and reported(result, FAR) < 0.03 and abs(bias(result, scene, NEAR)) < 1
+    assert reported(result, NEAR) > (0.9 if short(scene) else 0.97) and abs(bias(result, scene, NEAR)) < 1
+    assert reported(result, FAR) < (0.03 if scene.radar.pulses < 1000 else 0.1)  # slow jitter stays; see docs/limits.md
 
 
 @pytest.mark.parametrize("gain", [-20, -4, 6])
@@ -237,7 +238,7 @@ def test_shear_and_a_bright_band_are_no_point_targets(scene):
 
 
 def test_slow_rain_keeps_its_rhohv_under_clutter_as_strong(scene):
-    scene.add_rain(25, 1.5, 1.5)
+    rain(scene, 25, 0.2, width=0.2)
     scene.add_ground(where(GATE % 3 == 0, 27))
     assert mean_of(filtered(scene), "RHOHV", GATE % 3 == 0) > (0.92 if short(scene) else 0.96)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation.scene import Radar, Scene
-from tests.sweeps import COMPILED_FILTERS, NYQUIST, sweep_of, white
+from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
+from tests.sweeps import COMPILED_FILTERS, NYQUIST, echoes, sweep_of, white
 
 EVERY_CELL = spp.SPP(rho_threshold=0.5, notch=0, min_width=0)
 
@@ -52,3 +52,16 @@ def test_given_noise_is_used_as_it_is(any_backend):
     np.testing.assert_allclose(
         10 ** (result["SNRH"] / 10), (abs(sweep.hh) ** 2).mean(-1) / [[0.25], [0.125]] - 1, atol=1e-4
     )
+
+
+@pytest.mark.parametrize("name", ["none", "adaptive"])
+def test_sqi_is_the_lag_one_correlation_with_the_noise_in_it(any_backend, name):
+    scene = Scene(Radar(64, 1e-3, 0.1, 100), 1, 200)
+    scene.add_rain(np.where(np.arange(200) < 100, 5, ABSENT), 8, 3)
+    expected = np.exp(-0.5 * (np.pi * 3 / 25) ** 2) / (1 + 10**-0.5)
+    assert spp.process(scene.sweep(), name, any_backend)["SQIH"][0, :100].mean() == pytest.approx(expected, abs=0.03)
+
+
+def test_gates_at_and_behind_the_radar_have_no_reflectivity(any_backend):
+    sweep = echoes(0, 1, 20, 16, range=100.0 * np.arange(-1, 19), noise_h=0, noise_v=0)
+    assert spp.process(sweep, "none", any_backend)["DBZH"][0].isnull().values.tolist() == [True] * 2 + [False] * 18

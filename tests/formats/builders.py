@@ -63,9 +63,12 @@ def parts(samples):
     return np.stack([samples.real, samples.imag], axis=-1)
 
 
+_CODES = np.argsort(high_snr_values()).astype(np.uint16)
+_VALUES = high_snr_values()[_CODES].astype(float)
+
+
 def high_snr(values):
-    order = np.argsort(high_snr_values())
-    return order[np.searchsorted(high_snr_values()[order], values)].astype(np.uint16)
+    return _CODES[np.searchsorted(_VALUES, values)]
 
 
 def _packet(kind, size, order, fields, radar, payload=b""):
@@ -179,14 +182,14 @@ def radarkit(pulses, *, version=7, order="<", raw=False, waveform=2, rhi=False):
     return records
 
 
-def cinrad(pulses, *, version=5, polarisation=3, coding=0, spacing=150):
+def cinrad(pulses, *, version=5, polarisation=3, coding=0, spacing=150, dwell=DWELL):
     """The header with an empty record after it, as real files have, then one record per pulse."""
     header = {0: ("B16s", version, b"TEST"), 22: ("B", polarisation), 27: ("3fhB", -30, -40, 2997.92458, 1000, coding)}
     records = [block(384, "<", header | {51: ("3f", 40, -105, 1600)}) + block(128, "<", {0: ("i", START)})]
     for i, samples in enumerate(pulses.samples):
         fields = {0: ("2i", *divmod(START * 10**6 + round(pulses.time[i] * 1e6), 10**6)), 12: ("I", i)}
         angles = round(pulses.azimuth[i] * 100), round(pulses.elevation[i] * 100)
-        fields[28] = ("H5hxi", *angles, round(1 / pulses.prt[i]), DWELL, samples.shape[1], spacing, i > 0)
+        fields[28] = ("H5hxi", *angles, round(1 / pulses.prt[i]), dwell, samples.shape[1], spacing, i > 0)
         numbers = parts(np.append(samples, [0.5] * 3))  # the burst comes last
         payload = high_snr(numbers).astype("<u2") if version >= 5 else numbers.astype("<f4")
         records.append(block(128, "<", fields | {60: ("B2xh", len(samples), 3)}) + payload.tobytes())

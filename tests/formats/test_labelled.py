@@ -102,3 +102,41 @@ def test_wrong_arrays_are_refused(tmp_path, changes, cause):
     CONTAINERS["npz"](path := tmp_path / "scan", {k: v for k, v in (ARRAYS | changes).items() if v is not None})
     with pytest.raises(spp.InputError, match=f"scan: .*{cause}"):
         list(spp.read(path))
+
+
+def with_units(**variables):
+    dataset = SWEEP.to_xarray().drop_vars(list(variables), errors="ignore")
+    dataset.attrs = {name: value for name, value in dataset.attrs.items() if name not in variables}
+    return dataset.assign({name: (dims, values, {"units": units}) for name, (dims, values, units) in variables.items()})
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "units", "expected"),
+    [
+        ("prt", 1000, "µs", 1e-3),
+        ("prt", 1, "Milliseconds", 1e-3),
+        ("wavelength", 5.3, "centimetres", 0.053),
+        ("altitude", 1, "nautical_mile", 1852),
+        ("latitude", np.pi / 4, "radians", 45),
+        ("latitude", 45, "degrees_north", 45),
+    ],
+)
+def test_units_are_applied(name, value, units, expected):
+    assert getattr(spp.Sweep.from_xarray(with_units(**{name: ((), value, units)})), name) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("units", ["furlongs per moon", "kg", "s"])
+def test_a_unit_that_is_not_understood_is_never_ignored(units):
+    with pytest.raises(spp.InputError, match=f"wavelength.*{units}"):
+        spp.Sweep.from_xarray(with_units(wavelength=((), 0.1, units)))
+
+
+@pytest.mark.parametrize(("zone", "hour"), [(" 0:00", 10), ("Z", 10), (" -6:00", 16), ("+0200", 8)])
+def test_time_zones(zone, hour):
+    dataset = with_units(time=(SWEEP.to_xarray()["hh"].dims[:1], [0, 1, 2], f"seconds since 2020-05-04 10:54:16{zone}"))
+    assert spp.Sweep.from_xarray(dataset).time[0] == np.datetime64(f"2020-05-04T{hour:02}:54:16")
+
+
+def test_a_radar_that_moves_gets_a_warning():
+    with pytest.warns(spp.DataWarning, match="move"):
+        spp.Sweep.from_xarray(with_units(latitude=(SWEEP.to_xarray()["hh"].dims[:1], [50, 50.01, 50.02], "degrees")))

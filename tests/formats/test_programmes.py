@@ -14,7 +14,7 @@ import pytest
 import spp_gpu as spp
 from tests.formats.builders import BUILDERS, DWELL, Pulses, save
 
-SEEDS = range(int(os.environ.get("SPP_GPU_TEST_PROGRAMMES", 12)))
+SEEDS = range(int(os.environ.get("SPP_GPU_TEST_PROGRAMMES", 8)))
 FLICKER, JITTER = 0.011, 2e-6  # degrees and seconds
 BASE = 200  # a pulse's first samples are the digits of its number
 

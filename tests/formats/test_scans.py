@@ -1,9 +1,13 @@
 """How pulses become rays and sweeps, and which are refused."""
 
+import warnings
+
 import numpy as np
 import pytest
 
 import spp_gpu as spp
+from spp_gpu.samples import legacy_values
+from tests.formats import builders
 from tests.formats.builders import BUILDERS, DWELL, GATES, cinrad, iwrf, pulses, radarkit, vaisala
 
 SENT, COUNT = pulses(rays=8), 8 * DWELL
@@ -84,3 +88,55 @@ def test_refusal_is_sweep_by_sweep(read):
     with pytest.warns(spp.DataWarning, match="more than two intervals"):
         sweeps = read([*iwrf(SENT, sweep=0), *iwrf(IRREGULAR, sweep=1), *iwrf(SENT, sweep=2)])
     assert [sweep.shape[0] for sweep in sweeps] == [8, 8]
+
+
+@pytest.mark.parametrize("turns_about", [False, True])
+def test_an_rhi_over_the_zenith_is_one(read, turns_about):
+    sent = pulses(rays=60)
+    elevation = np.linspace(0, 180, len(sent))
+    over = (elevation > 90) & turns_about
+    (sweep,) = read(vaisala(sent.but(azimuth=30 + 180 * over, elevation=np.where(over, 180 - elevation, elevation))))
+    assert (sweep.mode, sweep.shape[0], round(sweep.fixed_angle)) == ("rhi", 60, 30) and sweep.elevation[-1] > 175
+
+
+def test_climbs_between_tilts_are_left_out(read):
+    sent, ray = pulses(rays=190), np.arange(190 * DWELL) / DWELL
+    tilts = read(vaisala(sent.but(azimuth=4 * ray % 360, elevation=np.interp(ray, [90, 100], [0.5, 4]))))
+    assert [(sweep.shape[0], round(sweep.fixed_angle, 1)) for sweep in tilts] == [(90, 0.5), (90, 4)]
+
+
+@pytest.mark.parametrize("step", [1, 0.5])
+@pytest.mark.parametrize("way", [1, -1])
+def test_dwells_can_be_centred_on_a_grid(read, step, way):
+    sent = pulses(rays=12)
+    azimuth = (way * (sent.azimuth - 15.3) * 0.9) % 360
+    (sweep,) = read(iwrf(sent.but(azimuth=azimuth)), azimuth_step=step)
+    assert (sweep.azimuth % step == 0).all() and (way * np.diff(sweep.azimuth) % 360 == step).all()
+    firsts = [np.array(sent.samples)[:, 0, 0].tolist().index(sample) for sample in sweep.hh[:, 0, 0]]
+    middles = (azimuth[np.add(firsts, DWELL // 2)] - sweep.azimuth + 180) % 360 - 180
+    assert len(firsts) >= 9 / step and abs(middles[1:-1]).max() < 1 / DWELL
+
+
+def test_a_cinrad_site_name_is_gbk(read):
+    head, *body = cinrad(SENT)
+    assert read([head[:1] + "青浦".encode("gbk") + head[5:], *body])[0].attrs["instrument_name"] == "青浦"
+
+
+def test_legacy_packing_is_noticed_and_can_be_set(read, monkeypatch):
+    order = np.argsort(legacy_values())
+    monkeypatch.setattr(builders, "high_snr", lambda values: order[np.searchsorted(legacy_values()[order], values)])
+    with pytest.warns(spp.DataWarning, match='packing = "legacy"'):
+        read(records := vaisala(sent := pulses(rays=8, gates=14)))
+    np.testing.assert_allclose(read(records, packing="legacy")[0].hh, sent.series(0), atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["iwrf", "cinrad"])
+def test_a_file_that_continues_another_suggests_joining(read, name):
+    content = b"".join(BUILDERS[name](SENT))
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        try:
+            read([content[len(content) // 2 :]])
+        except spp.InputError as error:
+            warnings.warn(str(error), stacklevel=1)
+    assert any("--join" in str(each.message) for each in said)

@@ -103,3 +103,78 @@ def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path, volume):
     with pytest.raises(spp.InputError, match="expected a result"):
         spp.write([volume[0], "not a result"], target)
     assert list(tmp_path.iterdir()) == [target] and target.read_text() == "old"
+
+
+READERS = OPENERS | {"odim": xradar.io.open_odim_datatree}
+
+
+def sweeps_of(path, format):
+    with READERS[format](path, first_dim="time") as tree:
+        return [tree[name].to_dataset().load() for name in tree.children if name.startswith("sweep")]
+
+
+@pytest.mark.parametrize("format", READERS)
+@pytest.mark.parametrize(
+    "times", [[None] * 3, [1.7e9 + start + np.arange(4) for start in (20, 0, 10)]], ids=["none", "mixed"]
+)
+def test_sweeps_keep_their_rays_whatever_their_times(tmp_path, format, times):
+    results = [result_of(n, 20, elevation=n + 1.0, time=time, azimuth=[0, 1, 2, 3]) for n, time in enumerate(times)]
+    spp.write(results, tmp_path / "volume", format)
+    for found, result in zip(sweeps_of(tmp_path / "volume", format), results, strict=True):
+        np.testing.assert_array_equal(found["elevation"], result["elevation"])
+        np.testing.assert_array_equal(found["DBTH"], result["DBTH"])
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"), [({"latitude": 48.0}, "one site"), ({"wavelength": 0.05}, "one wavelength")]
+)
+def test_two_radars_in_one_volume_get_a_warning(tmp_path, change, cause):
+    with pytest.warns(spp.DataWarning, match=f"more than {cause}.*a file of its own"):
+        spp.write([result_of(0, 20), result_of(1, 20, **change)], tmp_path / "volume.nc")
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_odim_is_read_back(tmp_path, compress):
+    results = [result_of(n, 40, elevation=n + 0.5, azimuth=[45, 135, 225, 315]) for n in range(2)]
+    spp.write(results, path := tmp_path / "volume.h5", "odim", compress=compress)
+    radar = pyart.aux_io.read_odim_h5(str(path), file_field_names=True)
+    assert radar.fixed_angle["data"].tolist() == [0.5, 1.5] and radar.latitude["data"][0] == 52
+    np.testing.assert_allclose(radar.range["data"], results[0]["range"])
+    for number, (found, result) in enumerate(zip(sweeps_of(path, "odim"), results, strict=True)):
+        for name in ("azimuth", "range", "DBZH", "VRADH", "ZDR", "RHOHV", "PHIDP", "SQIH"):
+            np.testing.assert_allclose(found[name], result[name], atol=0.01, err_msg=name)
+        np.testing.assert_allclose(radar.get_field(number, "DBZH").filled(np.nan), result["DBZH"], atol=0.01)
+
+
+@pytest.mark.parametrize("format", READERS)
+def test_compression_halves_the_size_and_clips_nothing(tmp_path, format):
+    result = spp.process(spp.simulate(rays=90, gates=600, pulses=16)[0], "none", "reference")
+    result["DBZH"][0, :2] = [-400, 500]
+    for compress in (False, True):
+        spp.write(result, tmp_path / str(compress), format, compress=compress)
+    assert (tmp_path / "True").stat().st_size < (tmp_path / "False").stat().st_size / 2
+    (found,) = sweeps_of(tmp_path / "True", format)
+    for name in ("DBZH", "VRADH", "ZDR", "RHOHV", "PHIDP"):
+        np.testing.assert_allclose(found[name], result[name], rtol=0, atol=0.01, err_msg=name)
+
+
+@pytest.mark.parametrize("format", READERS)
+def test_a_masked_result_and_some_fields(tmp_path, format):
+    result = result_of(0, 40, azimuth=[0, 1, 2, 3])
+    masked = result.where(result["SQIH"] > 0.9)
+    for given, fields in ((masked, "DBZH,REMOVED"), (masked[["DBZH", "REMOVED"]], None)):
+        spp.write(given, tmp_path / "out", format, fields=fields)
+        (found,) = sweeps_of(tmp_path / "out", format)
+        assert "ZDR" not in found and float(found["sweep_fixed_angle"]) == 0.5
+        for name in ("DBZH", "REMOVED"):
+            np.testing.assert_array_equal(found[name], masked[name])
+
+
+def test_what_is_known_of_the_radar_has_the_standards_names(tmp_path):
+    known = {"beam_width": 0.9, "radar_constant": 68.0, "zdr_offset": 0.3, "antenna_rate": 12.0, "noise_h": 10.0}
+    spp.write(result_of(0, 20, **known), tmp_path / "out.nc")
+    radar = pyart.io.read(str(tmp_path / "out.nc"))
+    told = radar.instrument_parameters | radar.radar_calibration | {"scan_rate": radar.scan_rate}
+    expected = {"radar_beam_width_h": 0.9, "r_calib_radar_constant_h": 68, "r_calib_zdr_correction": 0.3}
+    expected |= {"r_calib_noise_hc": 10, "unambiguous_range": 149_896, "scan_rate": 12}
+    assert {name: told[name]["data"][0] for name in expected} == pytest.approx(expected, rel=1e-4)

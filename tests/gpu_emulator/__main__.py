@@ -33,6 +33,7 @@ chosen = {name: getattr(options, name) for name in driver.Options._fields}
 if options.children:
     paths = [compiler.HERE / "inherited", compiler.HERE.parents[1], *filter(None, [os.environ.get("PYTHONPATH")])]
     os.environ |= {driver.OPTIONS: json.dumps(chosen), "PYTHONPATH": os.pathsep.join(map(str, paths))}
+    sys.path.append(str(paths[0]))  # for children that are given this path
 driver.install(driver.Options(**chosen))
 sys.argv = [options.script, *options.arguments]
 if options.is_module:

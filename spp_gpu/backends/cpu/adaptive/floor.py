@@ -106,11 +106,11 @@ def from_cells(
     is_steady = steady > max(COHERENT * size, SAME_PHASE * shared)
     if is_steady and not geometry.delay and (white >= min(ENOUGH, geometry.gates / 2) or not is_like_weather):
         return found
-    if shared <= COHERENT * size:
-        return uncorrelated(found)
-    h, v = known[2] * scale**2, known[3] * scale**2
-    if 0 < h < found.h and 0 < v < found.v:
+    h, v, is_rain = known[2] * scale**2, known[3] * scale**2, shared > COHERENT * size
+    if (is_rain or geometry.delay) and 0 < h < found.h and 0 < v < found.v:
         return Noise(h, v, min(v, found.vh), 0.0, 0.0)
+    if not is_rain:
+        return uncorrelated(found)
     share = max(1 - shared / size, PRECISION)
     return Noise(share * found.h, share * found.v, found.vh, 0.0, 0.0)
 

@@ -65,9 +65,10 @@ DEVICE Noise from_cells(Shape s, Noise found, float shared, const Sums* sums, in
     const bool is_like_weather = found.cross_real * weather.x + found.cross_imag * weather.y > along::SAME_PHASE * steady;
     const bool is_steady = steady > fmaxf(along::COHERENT * size, along::SAME_PHASE * shared);
     if (is_steady && delay == 0 && (2 * white >= min(2 * along::ENOUGH, s.gates) || !is_like_weather)) return found;
-    if (shared <= along::COHERENT * size) return {found.h, found.v, found.vh, 0, 0};
-    if (0 < recorded.x && recorded.x < found.h && 0 < recorded.y && recorded.y < found.v)
+    const bool is_rain = shared > along::COHERENT * size;
+    if ((is_rain || delay != 0) && 0 < recorded.x && recorded.x < found.h && 0 < recorded.y && recorded.y < found.v)
         return {recorded.x, recorded.y, fminf(recorded.y, found.vh), 0, 0};
+    if (!is_rain) return {found.h, found.v, found.vh, 0, 0};
     const float share = fmaxf(1 - shared / size, along::PRECISION);
     return {share * found.h, share * found.v, found.vh, 0, 0};
 }

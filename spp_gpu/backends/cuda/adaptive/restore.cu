@@ -56,7 +56,7 @@ KERNEL sum_restored(Shape s, const float2* series, const unsigned* holes, const 
     } else if (touched || !(own.h > adaptive::PULSE_PAIR_SNR * noise.h)) {
         const float *gain = gain_row(s, gains, bands, gate.taper, gate.band);
         own = masked_sums(s, series, at, gate.taper, mask, [=](int k) { return gain[k]; }, noise, phasors, delay);
-        if (touched) own = restored(s, own, holes + at.id * words(s), gain, phasors);
+        if (touched || own.h <= 0) own = restored(s, own, holes + at.id * words(s), gain, phasors);
         const float lag_gain = gate.taper == HANN ? hann_lag_gain : 1 - 1.0f / s.pulses;
         own.lag_real /= lag_gain, own.lag_imag /= lag_gain;
     }

@@ -1,0 +1,81 @@
+"""The time from a file to a file, and each stage's alone."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from .. import backends, engine
+from ..errors import BackendError
+from ..pipeline import Task, convert
+from ..readers.options import ReadOptions
+from ..readers.reading import Part, Reading, parts
+from ..result import Moments
+from ..settings import load
+from ..sweep import Sweep
+from ..writers.options import WriteOptions
+from ..writers.writing import gathering
+from .speed import Contenders
+
+WHOLE, STAGES = "file to file", ("reading", "filtering", "writing")
+
+
+def _packets(kind: int, count: int, fields: dict[int, tuple[str, object]], payload: int = 0) -> np.ndarray:
+    """(packet, byte) of IWRF. `fields` gives the type and the values at each offset."""
+    packets = np.zeros((count, 256 + payload), np.uint8)
+    for offset, (form, values) in ({0: ("<i4", 0x77770000 + kind), 4: ("<i4", 256 + payload)} | fields).items():
+        packets[:, offset : offset + np.dtype(form).itemsize].view(form)[:, 0] = values
+    return packets
+
+
+def iwrf_bytes(sweep: Sweep, number: int = 0) -> bytes:
+    """A uniform sweep as a recording of 16-bit samples, simultaneous or alternating."""
+    cycle = [[sweep.hh, sweep.vv]] if sweep.vh is None else [[sweep.hh, sweep.vh], [sweep.vv, sweep.hv]]
+    (rays, gates, _), prt = sweep.shape, sweep.prt / len(cycle)
+    numbers = np.array(cycle).transpose(2, 4, 0, 1, 3).reshape(-1, 2 * gates).copy().view(np.float32)
+    index, scale = np.arange(len(numbers)), abs(numbers).max(axis=1) / 30_000
+    seconds, nanoseconds = np.divmod(np.rint(1e9 * prt * (index + number * len(index))).astype(np.int64), 10**9)
+    whole = {
+        64: 8,
+        76: number,
+        108: gates,
+        112: 2,
+        116: 2,
+        120: 3 if len(cycle) == 1 else 1 - index % 2,
+        32: nanoseconds,
+    }
+    real = {80: 0.5, 88: 0.5, 92: index * 360 / len(index), 96: prt, 100: prt, 204: scale}
+    real |= {216: sweep.range[0], 220: np.ptp(sweep.range) / max(gates - 1, 1)}
+    fields: dict[int, tuple[str, object]] = {24: ("<i8", seconds + 1_700_000_000), 56: ("<i8", index)}
+    fields |= {at: (form, values) for form, each in (("<i4", whole), ("<f4", real)) for at, values in each.items()}
+    pulses = _packets(12, len(index), fields, 8 * gates)
+    pulses[:, 256:].view("<i2")[:] = np.rint(numbers / scale[:, None])
+    radar = _packets(2, 1, {80: ("<f4", 100 * sweep.wavelength)})
+    processing = _packets(5, 1, {56: ("<i4", 5 if len(cycle) == 1 else 3), 100: ("<i4", len(index) // rays)})
+    return b"".join(each.tobytes() for each in (radar, processing, pulses))
+
+
+def whole(path: Path, backend: str, threads: int | None) -> None:
+    """From the file at `path` to CfRadial beside it, with the default filter."""
+    if error := convert(Task((str(path),), f"{path}.nc"), load(flags={"backend": backend}), threads).error:
+        raise BackendError(error)
+
+
+def contenders(path: Path, backend: str, threads: int | None) -> Contenders:
+    """The whole way, and then each of STAGES alone."""
+    reading = Reading(lambda radar: ReadOptions(), lambda warning: None, backends.buffers_for(backend))
+    sweeps = [part.sweep for part in parts([str(path)], reading) if isinstance(part, Part)]
+
+    def filtered() -> list[Moments]:
+        return [
+            engine.start(each, "adaptive", backend, threads=threads, mask=False, spectra=False)() for each in sweeps
+        ]
+
+    def write() -> None:
+        with gathering(f"{path}.nc", WriteOptions(), lambda warning: None) as volume:
+            for moments in results:
+                volume.add(moments)
+
+    results, stages = filtered(), (lambda: sum(1 for _ in parts([str(path)], reading)), filtered, write)
+    return {WHOLE: lambda: whole(path, backend, threads), **dict(zip(STAGES, stages, strict=True))}

@@ -1,0 +1,98 @@
+"""What each release stored still opens, and what it offered is still there. Its folder was made by that release."""
+
+import argparse
+import inspect
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyart
+import pytest
+import xarray as xr
+import xradar
+
+import spp_gpu as spp
+from spp_gpu import report
+from spp_gpu.cli import main
+from spp_gpu.cli.arguments import parser
+
+RELEASE = Path(__file__).with_name("0.1.0")
+OFFERED = json.loads((RELEASE / "interface.json").read_text())
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    """A copy to work in. Git keeps no times, so the files get those that the journal noted."""
+    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "stored"))
+    entry = json.loads(Path("out/.spp-gpu/journal.jsonl").read_text().splitlines()[-1])
+    for path, stamp in (("in/scan.iwrf_ts", "input_stamp"), ("out/scan.nc", "output_stamp")):
+        os.utime(path, ns=(int(entry[stamp].split()[1]),) * 2)
+
+
+@pytest.mark.parametrize("name", OFFERED["calls"])
+def test_every_argument_keeps_its_name_place_and_default(name):
+    now = inspect.signature(getattr(spp, name)).parameters
+    for place, (argument, kind, default) in enumerate(OFFERED["calls"][name]):
+        assert now[argument].kind.name == kind and default in (None, repr(now[argument].default))
+        assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[place] == argument
+    added = now.keys() - {argument for argument, *_ in OFFERED["calls"][name]}
+    assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
+
+
+def test_names_members_and_flags_stay():
+    assert set(OFFERED["names"]) <= set(spp.__all__)
+    objects = (
+        spp.simulate(rays=1, gates=4)[0],
+        spp.SPP(),
+        spp.Adaptive(),
+        report.Report([], 0),
+        report.FileResult("", ""),
+    )
+    for each in objects:
+        assert set(OFFERED["members"][type(each).__name__]) <= set(dir(each))
+    commands = next(each for each in parser()._actions if isinstance(each, argparse._SubParsersAction)).choices
+    for name, flags in OFFERED["flags"].items():
+        assert set(flags) <= commands[name]._option_string_actions.keys()
+
+
+def test_a_result_keeps_its_fields_attributes_and_flags():
+    result = spp.process(
+        spp.simulate("x", rays=2, gates=12, pulses=16)[0], backend="reference", mask=True, spectra=True
+    )
+    for name, form in OFFERED["variables"].items():
+        assert [list(result[name].dims), result[name].dtype.kind, result[name].attrs.get("units")] == form, name
+    assert {name: type(result.attrs[name]).__name__ for name in OFFERED["attributes"]} == OFFERED["attributes"]
+    flags = dict(zip(result["REMOVED"].flag_meanings.split(), result["REMOVED"].flag_masks, strict=True))
+    assert OFFERED["removed"].items() <= flags.items()
+
+
+@pytest.mark.parametrize("format", ["cfradial1", "cfradial2"])
+def test_results_open(stored, format, capsys):
+    assert main(["info", f"{format}.nc"]) == 0 and "0.1.0" in capsys.readouterr().out
+    assert main(["plot", f"{format}.nc"]) == 0
+    with getattr(xradar.io, f"open_{format}_datatree")(f"{format}.nc") as tree:
+        assert tree["sweep_0"]["DBTH"].shape == (4, 12)
+
+
+def test_a_saved_sweep_and_the_settings_open_whole(stored):
+    (sweep,), arrays = spp.read("sweep.npz"), np.load("sweep.npz")
+    for name in ("hh", "vv", "range", "azimuth", "prt", "wavelength", "radar_constant"):
+        np.testing.assert_array_equal(getattr(sweep, name), arrays[name])
+    assert main(["compare", "sweep.npz", "--filters", "none", "--backend", "reference"]) == 0  # with its truth
+    assert main(["process", "sweep.npz", "-o", "new.nc", "--settings", "settings.toml", "--backend", "reference"]) == 0
+    assert json.loads(xr.load_dataset("new.nc").spp_parameters)["radius"] == 2
+
+
+def test_a_run_resumes_and_can_be_redone(stored, capsys):
+    assert report.load("out/spp-gpu-report.json").files[0].rays == 2
+    before = pyart.io.read("out/scan.nc")
+    command = ["process", "in", "-o", "out", "--workers", "0", "--settings", "settings.toml", "--backend", "reference"]
+    assert main(command) == 0 and "0 done, 1 skipped, 0 failed; 1 made by an older version" in capsys.readouterr().out
+    assert main([*command, "--redo"]) == 0 and "1 done" in capsys.readouterr().out
+    assert main([*command, "--redo"]) == 0 and "0 done, 1 skipped, 0 failed (" in capsys.readouterr().out
+    after = pyart.io.read("out/scan.nc")
+    assert after.metadata["spp_version"] == spp.__version__ and after.altitude["data"][0] == 370
+    for field in ("DBTH", "VRADH"):
+        np.testing.assert_allclose(after.fields[field]["data"], before.fields[field]["data"], atol=1e-3)
