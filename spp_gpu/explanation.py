@@ -70,7 +70,7 @@ def spectral_reflectivity(job: Job, ray: int) -> NDArray[np.float64]:
     """(gate, bin) dBZ of hh, after whatever the filter does to the samples themselves."""
     job = one_spectrum(job, ray)
     if job.filter.name in ("adaptive", "threshold", "gmap"):
-        return _to_dbz(job, filter_ray(job, 0).steps["cleaned"])
+        return _to_dbz(job, np.asarray(filter_ray(job, 0).steps["cleaned"], float))
     return _to_dbz(job, power(ray_spectra(job, job.channels[:1], 0)[0]))
 
 

@@ -15,7 +15,7 @@ from .named import SITE
 from .sweep import Sweep
 
 Attrs = Mapping[str, object]
-Array = NDArray[np.generic]
+Array = np.ndarray  # of floats, flags or times
 FORMAT_VERSION = 1
 LIGHT = 299_792_458.0  # m/s
 REMOVED_FLAGS = (

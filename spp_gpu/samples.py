@@ -152,7 +152,7 @@ def adopt(name: str, given: object) -> Samples:
     return samples
 
 
-def to_numpy(samples: Samples) -> NDArray[np.complexfloating]:
+def to_numpy(samples: Samples | NDArray[np.bool_]) -> np.ndarray:
     """A plain array in host memory. Masked samples become NaN."""
     if isinstance(samples, Packed):
         return samples.decode()

@@ -104,7 +104,11 @@ def dump(method: Filter, reading: ReadOptions) -> str:
     """The text of a settings file that reads files in this way and selects this filter."""
     unused = "rho_threshold" if method.needs_cross_polar else ""  # naming it would select the sρhv test
     top = {"version": VERSION, "filter": method.name, **reading.stated}
-    tables = {"": top, "[variables]": top.pop("variables", {}), "[parameters]": {**asdict(method), unused: None}}
+    tables: dict[str, Any] = {
+        "": top,
+        "[variables]": top.pop("variables", {}),
+        "[parameters]": {**asdict(method), unused: None},
+    }
     lines = []
     for heading, table in tables.items():
         pairs = [f"{key} = {_literal(value)}" for key, value in table.items() if value is not None]

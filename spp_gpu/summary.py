@@ -21,9 +21,9 @@ class Summary:
     def add(self, moments: Moments) -> None:
         level, flags = moments.fields["DBZH"], moments.fields.get("REMOVED")
         self._gates += level.size
-        self._counts["weather"] += np.count_nonzero(level == level)
+        self._counts["weather"] += int(np.count_nonzero(level == level))
         for bit, name in enumerate(REMOVED_FLAGS if flags is not None else ()):
-            self._counts[name] += np.count_nonzero(np.bitwise_and(flags, 1 << bit))  # type: ignore[arg-type]
+            self._counts[name] += int(np.count_nonzero(flags & 1 << bit))
         self._start = self._start or f"{np.datetime64(moments.rays['time'][0], 's')}Z"
         if self._rays < MOST_RAYS:
             self._noise.append(np.array([moments.rays["noise_h"], moments.rays["noise_v"]]))

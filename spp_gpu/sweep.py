@@ -138,7 +138,7 @@ class Sweep:
 
     @property
     def nyquist(self) -> Any:
-        """m/s, the largest speed that the shortest PRT tells apart: a float, or one per ray if `prt` is not a scalar."""
+        """m/s, at which the shortest PRT folds: a float, or one per ray if `prt` is not a scalar."""
         return self.wavelength / (4 * (np.min(self.prt, axis=1) if np.ndim(self.prt) == 2 else self.prt))
 
     @property
@@ -162,7 +162,7 @@ class Sweep:
             first = range(self.shape[0])[rays]  # type: ignore[index]
             rays = slice(first, first + 1)
         per_ray = {name: value[rays] for name in PER_RAY if np.ndim(value := getattr(self, name))}
-        return self.replace(**per_ray, **{name: samples[rays] for name, samples in self._channels.items()})
+        return self.replace(**per_ray, **{name: each[rays] for name, each in self._channels.items()})  # type: ignore[index]
 
     def to_xarray(self) -> xr.Dataset:
         """The sweep as a Dataset on (ray, range, pulse), which `from_xarray` turns back."""
@@ -261,7 +261,7 @@ def _numbers(name: str, values: object) -> NDArray[np.float64]:
     values = values.get() if hasattr(values, "__cuda_array_interface__") and hasattr(values, "get") else values
     try:
         numbers = np.asarray(
-            values.astype(float).filled(np.nan) if isinstance(values, np.ma.MaskedArray) else values, float
+            np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else values, float
         )
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers, not {values!r:.60}") from None

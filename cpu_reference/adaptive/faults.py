@@ -52,7 +52,7 @@ def steady_gain(witnesses: Complex, design: Design, passes: int) -> tuple[Comple
 
 def undo(samples: Complex, design: Design) -> Complex:
     """The samples (channel, gate, pulse) as a sound radar would give them."""
-    is_lit = samples.any(axis=(0, 2))[:, None]
+    is_lit = power(samples).sum(axis=(0, 2))[:, None] > 0
     samples = np.array([series - is_lit * offset(series) for series in samples])
     if steady_gain(samples[0, find_witnesses(samples[0], TRIAL_GROUPS)], design, passes=1)[1]:
         witnesses = samples[:2, find_witnesses(samples[0], WITNESS_GROUPS)]

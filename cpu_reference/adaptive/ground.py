@@ -44,7 +44,8 @@ def find_knee(energy: Real, design: Design) -> tuple[Index, Mask, Real]:
 
 def is_weather(core: Complex, peaked: Mask, floor: Real) -> Mask:
     """(gate,): the slow echo is no peak, or is like firm weather nearby: gates with no peak, or with many like it."""
-    slow = signature(*power(core).sum(axis=-1), (core[0].conj() * core[1]).sum(axis=-1), floor)
+    h, v = power(core).sum(axis=-1)
+    slow = signature(h, v, (core[0].conj() * core[1]).sum(axis=-1), floor)
     firm = ~peaked | (votes(slow, slow, FAR_STRIDE) >= FIRM_QUORUM)
     return ~peaked | (votes(slow, slow, voters=firm) >= SPARE_QUORUM)
 

@@ -12,7 +12,7 @@ from ..spectra import smooth
 
 REACH = 6  # gates each way
 PURE, DOUBT = 0.8, 2.5  # melting snow is more coherent along range than this, give or take so many sigmas
-SURELY_WEATHER, SURELY_NOT = 0.93, 0.6  # the same, of a cell's phases
+SURELY_WEATHER, SURELY_NOT = 0.93, 0.72  # the same, of a cell's phases
 LEAST_SNR, QUORUM = 5.0, 3.5  # cells that show their phase, and how many along range make a verdict
 SEVERE, SEVERE_QUORUM = 32.0, 5  # dBZ, and gates; hail and debris are as incoherent as insects, but stronger
 TYPICAL_NOISE, PLAUSIBLE_NOISE = -40.0, 25.0  # dBZ at 1 km, taken for a radar that is further than this from it

@@ -75,7 +75,7 @@ class LocalWorkers:
             self._faults[self._workers[name].gpu or ""] = 0
 
     def faulted(self, name: str, cause: str) -> list[str]:
-        """Replace a worker, whose CUDA context may be spoilt, or retire its GPU. Returns the workers that were ended."""
+        """Replace a worker, whose CUDA context may be spoilt, or retire its GPU. Returns the workers ended."""
         if name not in self._workers:
             return []
         gpu = self._stop(name) or ""

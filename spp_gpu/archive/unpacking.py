@@ -1,4 +1,4 @@
-"""The members of tar and zip files as inputs of a run. Each bundle is read once, and only as fast as workers take it."""
+"""The members of tar and zip files as inputs of a run. Each is read once, and only as fast as workers take it."""
 
 from __future__ import annotations
 

@@ -28,8 +28,11 @@ _MODULES: dict[str, ModuleType] = {
 def filter_ray(job: Job, ray: int) -> Filtered:
     samples = np.concatenate([to_numpy(channel[ray : ray + 1]) for channel in job.channels])
     noise = job.given_noise[ray]
-    given, recorded = (None if np.isnan(each) else each for each in noise[:2]), np.nan_to_num(noise[2:])
-    radar = Radar(job.sweep.nyquist, job.to_dbz, job.delay, *given, job.scan_width, *recorded, job.sweep.radar_constant)
+    h, v = (None if np.isnan(each) else each for each in noise[:2])
+    recorded_h, recorded_v = np.nan_to_num(noise[2:])
+    radar = Radar(
+        job.sweep.nyquist, job.to_dbz, job.delay, h, v, job.scan_width, recorded_h, recorded_v, job.sweep.radar_constant
+    )
     return _MODULES[job.filter.name].run(samples, radar, **asdict(job.filter))
 
 

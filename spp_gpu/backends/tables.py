@@ -145,7 +145,8 @@ def paper(spp: SPP, pulses: int) -> Paper:
 
 
 def adaptive(job: Job) -> Design:
-    assert isinstance(method := job.filter, Adaptive)
+    method = job.filter
+    assert isinstance(method, Adaptive)
     pulses, bins = job.sweep.shape[2], tiling(job).bins
     exact = design(pulses, job.sweep.nyquist, method.clutter_width, job.scan_width, method.false_alarm)
     whole = exact.gain[1, :, : pulses // bins * bins].reshape(len(exact.edges), -1, bins) > UNTOUCHED_GAIN

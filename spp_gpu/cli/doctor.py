@@ -82,7 +82,7 @@ def _nanoseconds(sweep: Sweep, name: str, backend: str) -> float:
     from ..evaluation.speed import best_times
 
     for copies in (1, 8, 64, 256):
-        tiled = {channel: np.tile(samples, (copies, 1, 1)) for channel, samples in sweep.channels.items()}
+        tiled = {channel: np.tile(getattr(sweep, channel), (copies, 1, 1)) for channel in sweep.channels}
         many = sweep.replace(**tiled, azimuth=0.0, elevation=0.5)
         seconds = best_times({name: partial(process, many, name, backend)}, 2, lambda: None)[name]  # one run allocates
         if seconds > LONG_ENOUGH:

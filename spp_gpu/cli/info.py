@@ -56,7 +56,10 @@ def _describe(path: str, chosen: Settings) -> str:
             if not lines:
                 lines = _facts(f"{path}: {part.format}", outline(sweep, Unfiltered(), ""), sweep.time is not None)
             first = first or sweep
-            prts = [*prts[:1000], np.full(sweep.shape[0], sweep.prt) if np.ndim(sweep.prt) < 2 else sweep.prt[0]]
+            prts = [
+                *prts[:1000],
+                np.full(sweep.shape[0], sweep.prt) if np.ndim(sweep.prt) < 2 else np.asarray(sweep.prt)[0],
+            ]
         elif first:
             name, nyquist = waveforms.describe(first, np.concatenate(prts))
             timing = " and ".join(f"{prt * 1e3:.5g}" for prt in np.unique(np.concatenate(prts))[:4])

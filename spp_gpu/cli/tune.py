@@ -25,7 +25,8 @@ def run(options: Namespace) -> None:
         sweep, truth = inputs.with_truth(options, sweep)
         if truth is None:
             raise InputError("it has no truth; mark the weather with --rays and --region (`plot --ray` shows it)")
-        assert isinstance(start := resolve("paper", sweep, chosen.parameters), SPP)
+        start = resolve("paper", sweep, chosen.parameters)
+        assert isinstance(start, SPP)
         with progress_bar(sweep.shape[0], " rays") as bar:
             tuned, curves = tune(sweep, truth, start, clutter_bins=options.clutter_bins, progress=bar.update)
     figure.save(tuning.curves(tuned, curves, os.path.basename(options.input)), picture)

@@ -11,7 +11,7 @@ from ..result import LIGHT
 from ..sweep import CHANNELS, Sweep
 
 ABSENT = -np.inf  # the level of an echo where there is none
-Real = NDArray[np.float64]
+Real = NDArray[np.floating]
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,7 @@ class Scene:
         self.iq += self._echo(snr, velocity, 0.5 * nyquist / self.radar.pulses, 0.0, 0.4, -50.0, -2.0)
 
     def add_points(self, snr: float, share: float, width: float = 0.1) -> NDArray[np.bool_]:
-        """Aircraft and birds, or with a large `width` the blades of turbines, in a `share` of the gates, which it returns."""
+        """Aircraft and birds, or turbine blades if `width` is large, in a `share` of the gates, which it returns."""
         where = self._per_target(self.rng.random(self.shape)) < share
         velocity = self._per_target(self.rng.uniform(-1, 1, self.shape)) * self.radar.nyquist
         self.iq += self._echo(np.where(where, snr, ABSENT), velocity, width, *self._random_signature())

@@ -6,7 +6,6 @@ import importlib.util
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -14,7 +13,7 @@ import scipy.fft
 from .. import backends
 from ..backends.job import Job
 from ..engine import process
-from ..filters import resolve
+from ..filters import SPP, resolve
 from ..sweep import Sweep
 from .baseline import CupyFilter, OpenCvFilter, ScipyFilter
 from .scene import ABSENT, RADARS, Scene
@@ -44,13 +43,17 @@ def scene(band: str, rays: int | None = None, weather: str = "storm") -> Sweep:
 def in_order(sweep: Sweep, order: str) -> Sweep:
     if order == "pulses":
         return sweep
-    return sweep.replace(**{name: x.swapaxes(1, 2).copy().swapaxes(1, 2) for name, x in sweep.channels.items()})
+    return sweep.replace(**{name: getattr(sweep, name).swapaxes(1, 2).copy().swapaxes(1, 2) for name in sweep.channels})
+
+
+def _paper(sweep: Sweep) -> SPP:
+    return SPP.c_band() if sweep.hv is None else SPP.x_band()
 
 
 def on_cpu(sweep: Sweep, threads: int = 1) -> Contenders:
     """All on one thread, but for the entries that name `threads`."""
-    spp: Any = resolve("paper", sweep)
-    channels = list(sweep.channels.values())
+    spp = _paper(sweep)
+    channels = [getattr(sweep, name) for name in sweep.channels]
     timed: Contenders = {BASELINE: ScipyFilter(sweep, spp)}
     if importlib.util.find_spec("cv2"):
         timed["scipy.fft + OpenCV (mask only)"] = OpenCvFilter(sweep, spp)
@@ -69,8 +72,7 @@ def on_gpu(sweep: Sweep) -> Contenders:
     import cupy
 
     resident = sweep.replace(**{name: cupy.asarray(channel) for name, channel in sweep.channels.items()})
-    spp: Any = resolve("paper", sweep)
-    stock = CupyFilter(resident, spp)
+    stock = CupyFilter(resident, _paper(sweep))
     timed: Contenders = {"cupyx.scipy (mask only)": lambda: (stock(), cupy.cuda.get_current_stream().synchronize())}
     for name in FILTERS:
         timed[f"{name}, cuda with upload"] = partial(process, sweep, name, "cuda")
@@ -97,7 +99,7 @@ def figures(sweep: Sweep, seconds: float, baseline: float) -> dict[str, float]:
     return {
         "ns per cell": 1e9 * seconds / (rays * gates * pulses),
         "× baseline": baseline / seconds,
-        "× real time": rays * pulses * sweep.prt / seconds,
+        "× real time": rays * pulses * float(np.mean(sweep.prt)) / seconds,
     }
 
 

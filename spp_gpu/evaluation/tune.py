@@ -95,7 +95,7 @@ def tune(
 
 
 def _survey(job: Job, spp: SPP, weather: Mask) -> tuple[Real, Mask, Mask, NDArray[np.intp]]:
-    """One ray's sρhv or sLDR, its cells of clutter or noise, those of weather over the noise, and its clutter's widths."""
+    """One ray's sρhv or sLDR, its cells without weather, those of weather over the noise, and its clutter's widths."""
     picture, weights = ray_spectra(job, job.channels, 0), spectra.window(spp.window, job.sweep.shape[2])
     if spp.needs_cross_polar:
         levels = threshold.spectral_ldr(picture, spp.sigma)

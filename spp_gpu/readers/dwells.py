@@ -59,7 +59,7 @@ def _differ(intervals: Seconds, lag: int, doubt: float) -> NDArray[np.bool_]:
 
 
 def find_rhythm(table: PulseTable, timing: Timing, dwell: int, chosen: bool, before: Rhythm | None) -> Rhythm:
-    """`dwell` is the recorder's, or else `chosen` by the user. The pulses start with a ray, if there was one `before`."""
+    """`dwell` is the recorder's, or else `chosen` by the user. After a rhythm `before`, the pulses start a ray."""
     own = own_intervals(timing, late=False)[: len(table)]
     changes = _differ(own, 1, timing.doubt)
     if np.mean(changes) > 0.6:

@@ -79,7 +79,7 @@ def read(path: PathLike | Sequence[PathLike], **options: Any) -> Iterator[Sweep]
     for problem in implausible(checked.stated):
         warnings.warn(problem, DataWarning, stacklevel=2)
     paths = [path] if isinstance(path, str | os.PathLike) else path
-    return whole_sweeps(parts(list(map(os.fspath, paths)), Reading(lambda radar: checked), paths is path))
+    return whole_sweeps(parts([os.fspath(each) for each in paths], Reading(lambda radar: checked), paths is path))
 
 
 def whole_sweeps(stream: Iterator[Part | SweepEnd]) -> Iterator[Sweep]:

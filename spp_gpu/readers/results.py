@@ -103,5 +103,5 @@ def _odim(store: Store, number: int) -> Moments:
     scalars = dict(zip(SITE, (attrs[f"where/{name}"] for name in ("lat", "lon", "height")), strict=True))
     scalars["frequency"] = 100 * LIGHT / attrs["how/wavelength"]
     scalars["sweep_fixed_angle"] = own.get("where/elangle", own.get("where/az_angle"))
-    radar = {"instrument_name": text(attrs["what/source"]).removeprefix("PLC:")}
+    radar: dict[str, object] = {"instrument_name": text(attrs["what/source"]).removeprefix("PLC:")}
     return Moments(fields, rays, metres, scalars, text(own["how/spp_sweep_mode"]), text(own["how/spp_prt_mode"]), radar)

@@ -95,7 +95,7 @@ def _motion(path: Path, start: int, dwell: int) -> int | None:
         third = max(reach // 3, 1)
         moved = abs(path.angles[:, -third:].mean(axis=1) - path.angles[:, start:][:, :third].mean(axis=1))
         return int(moved.argmax()) if (moved > np.array(path.doubt) / 2).any() else None
-    rest = first((away > np.array(path.doubt)[:, None]).any(axis=0))
+    rest = first(np.logical_or(*(away > np.array(path.doubt)[:, None])))
     is_parked = rest > max(RESTING * dwell, 256) and rest > 2 * (reach - rest)  # some recorders update angles rarely
     return None if is_parked else int(away[:, reach].argmax())
 

@@ -26,7 +26,7 @@ class Timing(NamedTuple):
     doubt: float  # s by which equal intervals may differ
 
 
-def quantile(values: NDArray[np.floating], share: float) -> float:
+def quantile(values: NDArray[np.number], share: float) -> float:
     """Several times as fast as NumPy's, on arrays as short as these."""
     rank = int(share * len(values))
     return float(np.partition(values, rank)[rank]) if len(values) else 0.0
@@ -112,7 +112,7 @@ def measure(table: PulseTable) -> Timing:
     spread = _jitter(interval)
     if is_fine and len(seen) > 8:  # an interval that nothing around it repeats
         beside = _beside(interval)
-        odd = (abs(beside - interval) > spread + PRT_TOLERANCE * interval).all(axis=0)
+        odd = np.logical_and.reduce(abs(beside - interval) > spread + PRT_TOLERANCE * interval)
         gap[2:-2] |= odd[2:-2] & (np.mean(odd) < 0.2)
     timed = np.rint(np.clip(seen / (mean or 1), 0, 2**40)).astype(np.int64) - 1
     lost = np.where(confirmed, counted - 1, np.where(timed > 0, timed, UNKNOWN)) * gap

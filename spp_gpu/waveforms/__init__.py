@@ -43,8 +43,8 @@ def plan(job: Job) -> Plan:
         raise InputError(f"a ray of {name} has no one spectrum, so masks and spectra are not supported")
     if is_staggered:
         return Staggered(job, float(prts[0::2].mean()), float(prts[1::2].mean()))
-    blocks = slice(lead), slice(lead, None)
-    return Batch(job, *(blocks if prts[0] > prts[-1] else blocks[::-1]), prts)
+    first, second = slice(lead), slice(lead, None)
+    return Batch(job, first, second, prts) if prts[0] > prts[-1] else Batch(job, second, first, prts)
 
 
 def one_spectrum(job: Job, ray: int) -> Job:

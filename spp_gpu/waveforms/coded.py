@@ -66,7 +66,7 @@ class Coded(Composite):
             present |= (box_sum(theirs, 1) > 3 * UNCORRELATED * chance) & (theirs > UNCORRELATED * chance)
             stronger = present & (theirs > quality)
         if self.parts[0].prt_mode == "fixed":  # this also finds later trips, and those under first-trip clutter
-            snr, limit = linear(first.fields["SNRH"]), min(UNCORRELATED * chance, MOST_UNCORRELATED)
+            snr, limit = linear(first.fields["SNRH"]), min(UNCORRELATED * float(chance), MOST_UNCORRELATED)
             judged = (snr > LEAST_SNR).astype(np.float32)
             own = judged * quality * (1 + 1 / np.maximum(snr, LEAST_SNR))
             stronger = stronger | ((judged > 0) & (own < 2 * limit) & (box_sum(own - limit * judged, REACH) < 0))

@@ -98,10 +98,10 @@ def unfolded(moments: Moments, before: Sequence[Moments] = (), after: Sequence[M
         limit = float(limits[left.argmax()])
         rays = np.flatnonzero(left & (abs(limits - limit) < 0.05 * limit))
         velocity[rays], left[rays] = _unfold_rays(folded, prt, nyquist, others, rays, limit), False
-    rays = {"nyquist_velocity": np.where(other >= 0, limits, nyquist)[own], "prt_ratio": ratio[own]}
+    timing = {"nyquist_velocity": np.where(other >= 0, limits, nyquist)[own], "prt_ratio": ratio[own]}
     fields = {"VRADH": velocity[own, : len(moments.range)]}
     mode = "dual" if (other[own] >= 0).any() else "fixed"
-    return replace(moments, fields=moments.fields | fields, rays=moments.rays | rays, prt_mode=mode)
+    return replace(moments, fields=moments.fields | fields, rays=moments.rays | timing, prt_mode=mode)
 
 
 def _unfold_rays(

@@ -67,8 +67,8 @@ def write(path: Path, volume: Volume) -> None:
         for name, variable in variables.items():
             form, shape = volume.packing(name), variable.shape[1:]
             for sweep, start, gates in zip(sweeps, starts, columns, strict=True):
-                for rays, values in volume.blocks(sweep, name):
-                    block = widened(values, (rays.stop - rays.start, *shape), form, gates)
+                for rays, part in volume.blocks(sweep, name):
+                    block = widened(part, (rays.stop - rays.start, *shape), form, gates)
                     variable[start + rays.start : start + rays.stop] = block
 
 

@@ -87,7 +87,7 @@ class Group:
         rays, *rest = (len(self.group.dimensions[dim]) for dim in dims)
         chunks = (min(max(CHUNK_VALUES // int(np.prod(rest)), 1), rays), *rest)
         deflated = volume.options.compress or record.axes > 2
-        variable = self.group.createVariable(
+        variable = self.group.createVariable(  # type: ignore[call-overload]
             name, form.dtype, dims, "zlib" if deflated else None, complevel=1, chunksizes=chunks if deflated else None,
             fill_value=False if form.fill is None else form.fill,
         )  # fmt: skip

@@ -55,7 +55,8 @@ def packed(name: str, dtype: np.dtype[np.generic], low: float, high: float, unsi
     """The smallest integers that hold values from `low` to `high` with none clipped. The lowest is the fill value."""
     step = FINE_STEPS.get(name, STEP)
     low, high = (0.0, 0.0) if low > high else (low, high)
-    for limits in map(np.iinfo, ("u2", "u4") if unsigned else ("i2", "i4")) if dtype.kind == "f" else ():
+    for size in (2, 4) if dtype.kind == "f" else ():
+        limits = np.iinfo(f"{'u' if unsigned else 'i'}{size}")
         if (high - low) / step < limits.max - limits.min - 4:
             return Packing(limits.dtype, limits.min, step, (math.floor(low / step) - limits.min - 2) * step)
     return plain(dtype)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import IO
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..checks import check_name
 from ..named import METRES_PER_DEGREE, PARKED, SITE
-from ..result import CALIBRATION, LIGHT, Array, Attrs, Moments, describe
+from ..result import CALIBRATION, Array, Attrs, Moments, describe
 from . import packing
 from .options import FIELD_NAMES, WriteOptions
 
@@ -131,15 +132,13 @@ class Volume:
         if (metres * [METRES_PER_DEGREE, METRES_PER_DEGREE, 1] > PARKED).any():
             self.warn(f"the sweeps come from more than one site, and {advice}")
         if any(abs(sweep.scalars["frequency"] / first["frequency"] - 1) > 1e-3 for sweep in self.sweeps):
-            self.warn(
-                f"the sweeps have more than one wavelength ({LIGHT / first['frequency']:.4g} m and others), and {advice}"
-            )
+            self.warn(f"the sweeps have more than one wavelength, and {advice}")
         self.put_in_turn([sweep for sweep in self.sweeps if sweep.times.max() < UNDATED])
 
     def put_in_turn(self, sweeps: list[SweepRecord]) -> bool:
         """Delay each sweep that would begin before the one before it has ended. True if any was."""
         moved = False
-        for before, sweep in zip(sweeps, sweeps[1:], strict=False):
+        for before, sweep in pairwise(sweeps):
             if (overlap := before.times.max() - sweep.times.min()) > np.timedelta64(0, "ns"):
                 sweep.delay, moved = sweep.delay + overlap + np.timedelta64(1, "ms"), True
         return moved
@@ -235,7 +234,7 @@ def range_attrs(metres: NDArray[np.float64]) -> dict[str, object]:
 def widened(
     values: Array | None, shape: tuple[int, ...], form: packing.Packing, gates: NDArray[np.intp] | None = None
 ) -> Array:
-    """A block as the numbers of a file, in a `shape` that may have more gates and bins. `gates` are its columns there."""
+    """A block as a file's numbers, in a `shape` that may have more gates and bins. `gates` are its columns there."""
     if values is not None and values.shape == shape:
         return form.numbers(values)
     wide = np.full(shape, form.blank, form.dtype)

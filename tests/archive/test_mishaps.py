@@ -63,7 +63,7 @@ def test_an_error_in_any_stage_ends_them_all(archive, out, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(f"spp_gpu.{stage}", lambda *arguments, **options: 1 / 0)
             assert len(run(archive, out).failed) == 6
-    assert threading.active_count() <= before and [path for path in out.glob("day*/*")] == []
+    assert threading.active_count() <= before and not list(out.glob("day*/*"))
 
 
 def test_a_table_that_matches_no_input_is_reported(archive, out, tmp_path):
@@ -84,8 +84,8 @@ def test_the_report_has_each_files_weather_and_noise_and_is_drawn(tmp_path, out)
     run(tmp_path / "in", out, filter="adaptive")  # skipped files keep their figures
     for file in json.loads((out / "spp-gpu-report.json").read_text())["files"]:
         result = xr.load_dataset(file["output"])
-        assert file["shares"]["weather"] == pytest.approx(result["DBZH"].notnull().mean(), abs=1e-3)
-        assert file["shares"]["stripe"] == pytest.approx((result["REMOVED"].astype(int) & 2 > 0).mean(), abs=1e-3)
+        assert file["shares"]["weather"] == pytest.approx(result["DBZH"].notnull().mean().item(), abs=1e-3)
+        assert file["shares"]["stripe"] == pytest.approx((result["REMOVED"].values & 2 > 0).mean(), abs=1e-3)
         assert [file["noise_h_db"], file["noise_v_db"]] == pytest.approx([-40, -40], abs=0.5)
     assert main(["plot", str(out / "spp-gpu-report.json"), "-o", str(tmp_path / "year.png")]) == 0
     assert_is_colourful(tmp_path / "year.png")

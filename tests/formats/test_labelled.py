@@ -127,7 +127,7 @@ def test_units_are_applied(name, value, units, expected):
 
 @pytest.mark.parametrize("units", ["furlongs per moon", "kg", "s"])
 def test_a_unit_that_is_not_understood_is_never_ignored(units):
-    with pytest.raises(spp.InputError, match=f"wavelength.*{units}"):
+    with pytest.raises(spp.InputError, match=f"(?=.*wavelength).*'{units}'"):
         spp.Sweep.from_xarray(with_units(wavelength=((), 0.1, units)))
 
 

@@ -122,7 +122,7 @@ def test_sweeps_keep_their_rays_whatever_their_times(tmp_path, format, times):
     spp.write(results, tmp_path / "volume", format)
     for found, result in zip(sweeps_of(tmp_path / "volume", format), results, strict=True):
         np.testing.assert_array_equal(found["elevation"], result["elevation"])
-        np.testing.assert_array_equal(found["DBTH"], result["DBTH"])
+        np.testing.assert_array_equal(found["DBZH"], result["DBZH"])
 
 
 @pytest.mark.parametrize(
@@ -166,8 +166,8 @@ def test_a_masked_result_and_some_fields(tmp_path, format):
         spp.write(given, tmp_path / "out", format, fields=fields)
         (found,) = sweeps_of(tmp_path / "out", format)
         assert "ZDR" not in found and float(found["sweep_fixed_angle"]) == 0.5
-        for name in ("DBZH", "REMOVED"):
-            np.testing.assert_array_equal(found[name], masked[name])
+        np.testing.assert_array_equal(found["DBZH"], masked["DBZH"])
+        np.testing.assert_array_equal(found["REMOVED"], masked["REMOVED"].fillna(0))  # flags stay whole numbers
 
 
 def test_what_is_known_of_the_radar_has_the_standards_names(tmp_path):

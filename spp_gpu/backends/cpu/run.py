@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
@@ -16,6 +16,7 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from ...filters import SPP
+from ...samples import Samples
 from ...shelf import Shelf
 from .. import tables
 from ..job import PIPELINES, Job, Output, single_precision
@@ -53,7 +54,8 @@ def start(job: Job, ticks: Ticks = _UNTIMED) -> Callable[[], Output]:
     most, done, lock = (CELLS_IN_PLACE if in_place else CELLS_CONVERTED) // (gates * pulses), 0, threading.Lock()
 
     def filter_part(part: slice, kit: _Kit) -> int:
-        arrays, factor = [channel[part] for channel in channels], np.ones(part.stop - part.start)
+        arrays: Sequence[Samples] = [channel[part] for channel in channels]
+        factor = np.ones(part.stop - part.start)
         if not in_place:
             arrays, factor = single_precision(channels, part)
         output.noise[part] = given[part] * factor[:, None] * factor[:, None]

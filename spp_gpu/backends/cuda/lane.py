@@ -7,7 +7,6 @@ from functools import partial
 
 import cupy
 import numpy as np
-from numpy.typing import NDArray
 
 from ...samples import PULSE, Bytes, Packed, Samples, span
 from ..job import FIELDS, PIPELINES, Job, Output, single_precision
@@ -27,7 +26,7 @@ def bytes_per_ray(job: Job) -> int:
     return gates * ((pulses + WORD) * (32 * len(job.channels) + 24) + 4 * (len(FIELDS) + 64))
 
 
-def _twin(array: cupy.ndarray) -> NDArray[np.generic]:
+def _twin(array: cupy.ndarray) -> np.ndarray:
     return pinned.allocate(array.nbytes).view(array.dtype).reshape(array.shape)
 
 
@@ -35,7 +34,7 @@ class _Inlet:
     """Bytes on their way to the device. It grows to what it is given."""
 
     def __init__(self) -> None:
-        self.staged, self.device = np.empty(0, np.uint8), None
+        self.staged, self.device = np.empty(0, np.uint8), cupy.empty(0, np.uint8)
 
     def stage(self, size: int) -> Bytes:
         if len(self.staged) < size:
@@ -44,7 +43,7 @@ class _Inlet:
 
     def send(self, data: Bytes, copies: cupy.cuda.Stream) -> int:
         """Start to upload pinned bytes, and return their address on the device."""
-        if self.device is None or len(self.device) < len(data) + 4:  # see `word_at` in decode.cu
+        if len(self.device) < len(data) + 4:  # see `word_at` in decode.cu
             self.device = cupy.empty(len(data) + len(data) // 16 + 4, np.uint8)
             # The pool may have handed out memory that earlier work on the caller's stream still uses.
             copies.wait_event(cupy.cuda.get_current_stream().record())

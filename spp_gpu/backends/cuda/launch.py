@@ -65,7 +65,7 @@ def perform(step: Step) -> None:
 
 def recorded(work: Step) -> list[Step]:
     """The launches that `work` would make, checked and ready. Repeating them costs the host little."""
-    token = _tape.set(tape := [])
+    token = _tape.set(tape := list[Step]())
     try:
         work()
     finally:

@@ -95,7 +95,7 @@ class Parser:
             if found[run.start]:
                 self._header, self._setups = headers(data, records.starts[run], _FILE)[-1], {}
             else:
-                tables.append(self._table(Records(*(column[run] for column in records))))
+                tables.append(self._table(records.some(run)))
         return PulseTable.joined(tables)
 
     def _warn_once(self, problem: str) -> None:

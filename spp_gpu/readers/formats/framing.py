@@ -35,6 +35,9 @@ class Records(NamedTuple):
     lengths: Offsets
     suspect: NDArray[np.bool_]  # damage follows the record, so its end may be damaged too
 
+    def some(self, chosen: slice | NDArray[np.intp] | NDArray[np.bool_]) -> Records:
+        return Records(self.starts[chosen], self.lengths[chosen], self.suspect[chosen])
+
 
 class Framer:
     """A record counts once the next is seen to follow it, so the result does not depend on how bytes arrive."""

@@ -86,7 +86,7 @@ class Parser:
             for i in np.flatnonzero(np.isin(kinds, KINDS) & (records.starts < METADATA_BYTES)):
                 if before[i] <= limit:
                     packets = radars[int(owners[i])].packets
-                    packets.setdefault(int(kinds[i]), self._packet(records, i))
+                    packets.setdefault(int(kinds[i]), self._packet(records, int(i)))
                     ahead = int(before[i]) if ahead is None else ahead
                     if Metadata(packets).is_complete and (not before[i] or owners[i] in (0, self._radar)):
                         limit = int(before[i]) if self._options_for("").radar_id in (None, owners[i]) else limit
@@ -156,7 +156,7 @@ class Parser:
         if not len(chosen):
             return PulseTable.of(0)
         source, meta = self._source, self._metadata
-        starts, lengths, suspect, big = (column[chosen] for column in (*records, big))
+        (starts, lengths, suspect), big = records.some(chosen), big[chosen]
         own = headers(source.data, starts, _HEADER)
         own[big] = headers(source.data, starts[big], _HEADER.newbyteorder(">"))
         gates, channels, stored = (own[name].astype(np.int64) for name in ("gates", "channels", "encoding"))

@@ -138,7 +138,7 @@ class Parser:
         records, data, tables = self._framer.take(), self._source.data, []
         for run in runs_of(found := is_header(data, records.starts)):
             if not found[run.start]:
-                tables.append(self._table(Records(*(column[run] for column in records))))
+                tables.append(self._table(records.some(run)))
                 continue
             header = _FileHeader(data[records.starts[run.stop - 1] :][: records.lengths[run.stop - 1]].tobytes())
             if header.form != self._header.form:

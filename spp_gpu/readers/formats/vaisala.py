@@ -56,7 +56,7 @@ class _Blocks:
         self._scanned: list[tuple[Offsets, Offsets]] = []
 
     def walk(self, data: Bytes, at: int) -> Offsets:
-        walked = []
+        walked = list[Offsets]()
         while not walked or len(walked[-1]) == _AT_ONCE:
             found = np.empty((_AT_ONCE, len(self.text.COLUMNS)), np.int64)
             count = self.text.scan(data, at, found)
@@ -132,7 +132,7 @@ class Parser:
         for run in runs_of(columns["is_info"]):
             if not columns["is_info"][run.start]:
                 own = {name: column[run] for name, column in columns.items()}
-                tables.append(self._table(Records(*(column[run] for column in records)), own))
+                tables.append(self._table(records.some(run), own))
                 continue
             block = self._source.data[records.starts[run.stop - 1] :][: records.lengths[run.stop - 1]].tobytes()
             if block != self._block:

@@ -37,7 +37,7 @@ assert len(set(_COLUMN_OF)) == len(KEYS) + 1
 
 @inline
 def _at(data: Bytes, at: int, stop: int) -> int:
-    return np.int64(data[np.uint64(at)]) if at < stop else _NEWLINE
+    return np.int64(data[np.uint64(at)]) if at < stop else _NEWLINE  # type: ignore[return-value]
 
 
 @inline

@@ -49,7 +49,7 @@ def pieces(store: Store, notes: Notes, options_for: OptionsFor) -> Iterator[Piec
     arguments: dict[str, object] = {key: whole(store, own, key) for key, own in names.items() if key not in replaced}
     if absent := [names[key] for key, value in arguments.items() if value is None]:
         raise InputError(f"there is no variable {absent[0]!r}; the file has {listing(store)}")
-    arguments = named.settled(arguments, notes.warn) | options.overrides
+    arguments = named.settled(arguments, notes.warn) | dict(options.overrides)
     if "mode" in arguments:
         arguments["mode"] = text(arguments["mode"])
     if (origin := whole(store, "source")) is not None:
@@ -66,7 +66,7 @@ def pieces(store: Store, notes: Notes, options_for: OptionsFor) -> Iterator[Piec
     yield from _in_rays(shape, blocks, arguments, radar, options, is_one_sweep=version is not None)
 
 
-def _per_ray(arguments: dict[str, object], rays: int, pulses: int) -> dict[str, NDArray[np.generic]]:
+def _per_ray(arguments: dict[str, object], rays: int, pulses: int) -> dict[str, np.ndarray]:
     """Each argument that may vary along the sweep, with a row for each ray."""
     found = {}
     for name in arguments.keys() & PER_RAY:
@@ -100,7 +100,7 @@ def _sweep_edges(azimuth: scans.Degrees, elevation: scans.Degrees) -> list[int]:
     return edges
 
 
-def _divided(per_ray: dict[str, NDArray[np.generic]], pulses: int, dwell: int) -> dict[str, NDArray[np.generic]]:
+def _divided(per_ray: dict[str, np.ndarray], pulses: int, dwell: int) -> dict[str, np.ndarray]:
     """The rows of rays that are cut into shorter dwells, each with the angles and the time of its own middle."""
     dwells, divided = pulses // dwell, {}
     shares = (np.arange(dwells) + 0.5) * dwell / pulses - 0.5
@@ -145,11 +145,11 @@ def _in_rays(
         own = _divided({name: values[start:stop] for name, values in per_ray.items()}, pulses, dwell)
         for first in range(start, stop, step):
             rows = slice(first, min(first + step, stop))
-            samples = {
+            cut = {
                 name: block(rows)[..., : dwells * dwell].reshape(-1, gates, dwells, dwell)
                 for name, block in blocks.items()
             }
-            samples = {name: values.swapaxes(1, 2).reshape(-1, gates, dwell) for name, values in samples.items()}
+            samples = {name: values.swapaxes(1, 2).reshape(-1, gates, dwell) for name, values in cut.items()}
             kept = slice((rows.start - start) * dwells, (rows.stop - start) * dwells)
             yield Piece(radar, {**arguments, **{name: values[kept] for name, values in own.items()}, **samples})
         yield SweepEnd()

@@ -19,7 +19,7 @@ BLOCK = 1 << 20  # bytes read at a time where no other amount suggests itself
 MOST_WARNINGS = 20
 
 Allocate = Callable[[int], Bytes]  # a buffer of at least so many bytes
-Report = Callable[[DataWarning], None]
+Report = Callable[[DataWarning], object]
 
 
 class Stream(Protocol):
@@ -38,11 +38,17 @@ class Notes:
     def __init__(self, name: str, report: Report | None = None) -> None:
         self.name, self._report, self._count = name, report, 0
         self.last_problem = self.last_refusal = ""
+        self._told = set[str]()
 
     def warn(self, problem: str) -> None:
         self.last_problem, self._count = problem, self._count + 1
         if self._count <= MOST_WARNINGS + 1:
             self._tell(DataWarning, problem if self._count <= MOST_WARNINGS else "there are more problems, not listed")
+
+    def warn_once(self, problem: str) -> None:
+        if problem not in self._told:
+            self._told.add(problem)
+            self.warn(problem)
 
     def refuse(self, problem: str) -> None:
         self.last_refusal = problem

@@ -90,7 +90,9 @@ class Peekable(io.RawIOBase):
         return True
 
     def peek(self, count: int) -> bytes:
-        while len(self._start) < count and (got := self._read(block := bytearray(count - len(self._start)))):
+        while len(self._start) < count and (
+            got := self._read(block := memoryview(bytearray(count - len(self._start))))
+        ):
             self._start += block[:got]
         return self._start[:count]
 
