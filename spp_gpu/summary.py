@@ -19,10 +19,10 @@ class Summary:
         self._rays = 0
 
     def add(self, moments: Moments) -> None:
-        level, flags = moments.fields["DBZH"], moments.fields.get("REMOVED")
+        level, flags = moments.fields["DBZH"], moments.fields.get("REMOVED", np.zeros(0, np.uint8))
         self._gates += level.size
         self._counts["weather"] += int(np.count_nonzero(level == level))
-        for bit, name in enumerate(REMOVED_FLAGS if flags is not None else ()):
+        for bit, name in enumerate(REMOVED_FLAGS if flags.size else ()):
             self._counts[name] += int(np.count_nonzero(flags & 1 << bit))
         self._start = self._start or f"{np.datetime64(moments.rays['time'][0], 's')}Z"
         if self._rays < MOST_RAYS:

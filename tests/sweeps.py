@@ -65,7 +65,10 @@ def packed_sweep(encoding, conjugate=False, rays=2, gates=35, pulses=21):
     table["scale"] = rng.uniform(1e-4, 2e-4, table.shape)
     table["offset"] = rng.uniform(1, 2, table.shape) * (encoding in (Encoding.INT16, Encoding.DBM_PHASE))
     table["turn"] = np.exp(1j * rng.uniform(0, 7, table.shape) * conjugate)
-    return sweep_of([Packed(data.ravel(), each, gates, conjugate) for each in table], noise_h=0, noise_v=0)
+    data = data.ravel()
+    sweep = sweep_of([Packed(data, each, gates, conjugate) for each in table], noise_h=0, noise_v=0)
+    assert isinstance(sweep.channels["hh"], Packed)
+    return sweep
 
 
 def faulty(pulses, gates, alternating=False):

@@ -36,8 +36,8 @@ def storm(cli):
     cli("simulate -o storm.npz --rays 12 --gates 80")
 
 
-def assert_is_colourful(path):
-    assert np.ptp(matplotlib.image.imread(path)[..., :3], axis=-1).mean() > 0.005
+def assert_is_colourful(path, least=0.005):
+    assert np.ptp(matplotlib.image.imread(path)[..., :3], axis=-1).mean() > least
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -35,7 +35,7 @@ def compare(
     truth: Any = None,
     *,
     backend: str = "auto",
-    progress: Callable[[int], Any] | None = None,
+    progress: Callable[[int], object] | None = None,
 ) -> xr.Dataset:
     """Each filter's `DBZH` and figures, along the dimension `filter`, and the unfiltered `DBTH`.
 

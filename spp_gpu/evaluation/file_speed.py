@@ -53,7 +53,7 @@ def iwrf_bytes(sweep: Sweep, number: int = 0) -> bytes:
     pulses[:, 256:].view("<i2")[:] = np.rint(numbers / scale[:, None])
     radar = _packets(2, 1, {80: ("<f4", 100 * sweep.wavelength)})
     processing = _packets(5, 1, {56: ("<i4", 5 if len(cycle) == 1 else 3), 100: ("<i4", len(index) // rays)})
-    return b"".join(each.tobytes() for each in (radar, processing, pulses))
+    return b"".join(each.tobytes() for each in (radar, processing, _packets(8, 1, {}, 256), pulses))
 
 
 def whole(path: Path, backend: str, threads: int | None) -> None:

@@ -88,4 +88,4 @@ def test_the_report_has_each_files_weather_and_noise_and_is_drawn(tmp_path, out)
         assert file["shares"]["stripe"] == pytest.approx((result["REMOVED"].values & 2 > 0).mean(), abs=1e-3)
         assert [file["noise_h_db"], file["noise_v_db"]] == pytest.approx([-40, -40], abs=0.5)
     assert main(["plot", str(out / "spp-gpu-report.json"), "-o", str(tmp_path / "year.png")]) == 0
-    assert_is_colourful(tmp_path / "year.png")
+    assert_is_colourful(tmp_path / "year.png", least=1e-4)  # a few dots

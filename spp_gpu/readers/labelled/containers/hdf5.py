@@ -13,7 +13,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .... import children
 from .store import Array, Store, unpacked
@@ -36,7 +35,7 @@ def open_store(path: str, stack: ExitStack) -> Store:
             raise ValueError(message["error"])
         return message
 
-    def read(name: str, attrs: dict[str, Any], index: Any) -> NDArray[Any]:
+    def read(name: str, attrs: dict[str, Any], index: Any) -> np.ndarray:
         child.stdin.write(json.dumps([name, [(each.start, each.stop) for each in index]]).encode() + b"\n")
         child.stdin.flush()
         values = np.empty(**answer())

@@ -11,10 +11,9 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import cache, partial
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....samples import to_complex
 from .store import Array, Store, check_whole
@@ -38,7 +37,7 @@ _TYPES = {
 }
 
 
-def _elements(body: memoryview, order: str) -> Iterator[NDArray[Any]]:
+def _elements(body: memoryview, order: str) -> Iterator[np.ndarray]:
     while len(body) >= 8:
         kind, size = struct.unpack_from(order + "2I", body)
         start, kind, size = (4, kind & 0xFFFF, kind >> 16) if kind >> 16 else (8, kind, size)  # small ones share a word
@@ -56,7 +55,7 @@ def _body(file: IO[bytes], position: int, size: int, compressed: bool, most: int
     return memoryview(zlib.decompressobj().decompress(stored, most))[8:] if compressed else memoryview(stored)
 
 
-def _values(body: Callable[[int], memoryview], count: int, order: str) -> NDArray[Any]:
+def _values(body: Callable[[int], memoryview], count: int, order: str) -> np.ndarray:
     check_whole("an array", 8 * count)
     parts = _elements(body(_LONGEST_START + 16 * count), order)
     flags, shape, _, values = (next(parts) for _ in range(4))

@@ -9,7 +9,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....errors import InputError
 from .store import Array, Store, check_whole
@@ -27,7 +26,7 @@ def _npy(stream: Any, member: zipfile.ZipInfo) -> Array:
     shape, fortran, dtype = read_header(stream)
     start, name = stream.tell(), member.filename[:-4]
 
-    def take(first: int, count: int) -> NDArray[Any]:
+    def take(first: int, count: int) -> np.ndarray:
         if dtype.hasobject:
             raise InputError(f"{name} holds pickled Python objects, which are never loaded")
         if math.prod(shape) * dtype.itemsize > member.file_size:
@@ -38,7 +37,7 @@ def _npy(stream: Any, member: zipfile.ZipInfo) -> Array:
 
     whole = cache(lambda: take(0, math.prod(shape)).reshape(shape, order="F" if fortran else "C"))
 
-    def read(index: Any) -> NDArray[Any]:
+    def read(index: Any) -> np.ndarray:
         if fortran or not index or index[0] == slice(None):
             return whole()[index]
         rows, row = range(shape[0])[index[0]], math.prod(shape[1:])

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....errors import InputError
 
@@ -19,7 +18,7 @@ class Array:
     """An array that is read only when indexed, by a tuple of slices."""
 
     shape: tuple[int, ...]
-    read: Callable[[Any], NDArray[Any]]
+    read: Callable[[Any], np.ndarray]
     dims: tuple[str, ...] = ()
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
@@ -37,7 +36,7 @@ def check_whole(name: str, size: int) -> None:
         )
 
 
-def unpacked(values: NDArray[Any], attrs: Mapping[str, Any]) -> NDArray[Any]:
+def unpacked(values: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
     """CF's fill value, scale and offset applied."""
     if values.dtype.kind in "iuf":
         for key in ("_FillValue", "missing_value"):
