@@ -112,7 +112,12 @@ def hard_cases():
         "rain at 15 dB beside a stripe": lambda s, nyquist: (s.add_rain(15, 0.35 * nyquist, 2), s.add_stripe(25)),
         "debris of ρhv 0.5 at 0 m/s, 2 m/s wide": lambda s, nyquist: s.add_rain(35, 0, 2, rhohv=0.5, ldr=-12),
         "still snow, half of it under clutter": lambda s, nyquist: (s.add_rain(20, 0, 0.3), s.add_ground(patches)),
+        "wide rain under clutter 50 dB stronger": lambda s, nyquist: (
+            s.add_rain(20, 3, 0.4 * nyquist),
+            s.add_ground(70),
+        ),
         "no weather: clutter under a stripe": lambda s, nyquist: (s.add_ground(patches - 15), s.add_stripe(14)),
+        "no weather: clutter of 55 dB, 1° of jitter": lambda s, nyquist: (s.add_ground(55), s.add_jitter(1)),
     }
     dwells, rows = [("s", 16), ("s", 32), ("c", 43), ("s", 64), ("x", 512)], []
     for name, fill in cases.items():

@@ -84,7 +84,7 @@ class _Records:
 class Parser:
     def __init__(self, source: Source, options_for: OptionsFor) -> None:
         self._source, self._options_for, self._records = source, options_for, _Records(source.peek(4096))
-        self._framer, self._told = Framer(self._records, source), set[str]()
+        self._framer = Framer(self._records, source)
         self._header = np.frombuffer(source.need(_FIRST_PULSE, "header"), _FILE, 1)[0]
         self._setups: dict[tuple[int, float, int, bool], Setup] = {}
         self._in_rhi = False
@@ -98,19 +98,18 @@ class Parser:
                 tables.append(self._table(records.some(run)))
         return PulseTable.joined(tables)
 
-    def _warn_once(self, problem: str) -> None:
-        if problem not in self._told:
-            self._told.add(problem)
-            self._source.notes.warn(problem)
-
     def _setup(self, spacing: float, spare: float, channels: int, in_rhi: bool) -> Setup:
         own = dict(zip(_FILE.names or (), self._header.item(), strict=True))
         radar, level, noise = text(own["site"], "gbk"), own["calibration"], own["noise_h"]
         options = self._options_for(radar)
         if level > 0 and "radar_constant" not in options.overrides:  # no radar is that deaf at 1 km
-            self._warn_once(f"its calibration of {level:+.1f} was taken for the radar constant; check DBZH")
+            self._source.notes.warn_once(
+                f"its calibration of {level:+.1f} was taken for the radar constant; check DBZH"
+            )
         if spacing <= 0 and spare and not options.gate_spacing:
-            self._warn_once(f"the gate spacing is not set; {spare:g} m was taken from an undocumented field")
+            self._source.notes.warn_once(
+                f"the gate spacing is not set; {spare:g} m was taken from an undocumented field"
+            )
         site = {name: own[name] for name in ("latitude", "longitude", "altitude")}
         arguments = {
             "wavelength": _LIGHT / own["frequency"] if own["frequency"] > 1000 else own["wavelength"],
