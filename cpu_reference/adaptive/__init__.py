@@ -57,7 +57,9 @@ def run(ray: Complex, radar: Radar, *, clutter_width: float, false_alarm: float,
     sums = Sums(*(np.where(clean, *pair) for pair in zip(astuple(plain), astuple(sums), strict=True)))
 
     surface = depolarised.depolarised(sums, mask.sum(axis=1), pulses, noise)
-    dropped = surface | residue.residue(sums, clutter, hit.sum(axis=1) > 0, (noise.h + noise.v) / pulses)
+    dropped = surface | residue.residue(
+        sums, clutter, hit.sum(axis=1) > 0, flags & STRIPE > 0, (noise.h + noise.v) / pulses
+    )
     mask &= ~dropped[:, None]
     sums, total = replace(sums, h=np.where(dropped, 0, sums.h)), power(sound[0]).mean(axis=-1) / profile - noise.h
     moments = fields(sums, total, noise, replace(radar, to_dbz=radar.to_dbz + 10 * np.log10(profile)))

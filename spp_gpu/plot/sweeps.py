@@ -62,7 +62,7 @@ def side_by_side(
         norm = BoundaryNorm(np.arange(len(REMOVED_FLAGS) + 1) - 0.5, len(REMOVED_FLAGS))
         mesh = _draw(axes[-1], lowest, sweep, "Removed", cmap=ListedColormap(FLAG_COLOURS), norm=norm)
         bar = figure.colorbar(mesh, ax=axes[-1], shrink=0.8)
-        bar.set_ticks(list(range(len(REMOVED_FLAGS))), labels=[name.replace("_", "\n") for name in REMOVED_FLAGS])
+        bar.set_ticks(list(range(len(REMOVED_FLAGS))), labels=[name.replace("_", " ") for name in REMOVED_FLAGS])
     return figure
 
 

@@ -278,3 +278,9 @@ def test_only_weather_removes_turbines(scene):
 def test_only_weather_keeps_odd_weather_whatever_the_zdr(scene, snr, rhohv):
     rain(scene, where(FAR, snr), width=0.15, rhohv=rhohv, zdr=-4 * (snr > 0))
     assert reported(only_weather(scene), FAR) > 0.93
+
+
+def test_weak_clutter_under_a_stripe_goes(scene):
+    scene.add_ground(where(NEAR, scene.rng.uniform(0, 25, scene.shape)))
+    scene.add_stripe(14, 0.6 * scene.radar.nyquist)
+    assert reported(filtered(scene), NEAR) < 0.05

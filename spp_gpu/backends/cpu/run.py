@@ -111,9 +111,11 @@ def _announcing_compilation(kernel: Any, name: str) -> Iterator[None]:
         yield
         return
 
+    own_thread = threading.get_ident()
+
     class Announcer(event.Listener):
         def on_start(self, happening: Any) -> None:
-            if happening.data["dispatcher"] is kernel:
+            if happening.data["dispatcher"] is kernel and threading.get_ident() == own_thread:  # each has a listener
                 print(f"spp-gpu: compiling the filter {name!r} for this processor. This happens once.", file=sys.stderr)
 
         def on_end(self, happening: Any) -> None:

@@ -36,6 +36,7 @@ struct Gate {  // what the adaptive filter's stages tell each other
     float coherence, profile, taper;  // the profile is the gate's noise over the ray's
     float turbine, signal, shared_real, shared_imag, severe;
     float flags, cut;  // the field REMOVED so far, and whether the gate has holes
+    float hidden;  // a stripe may have hidden clutter here
     float excess, cells;  // over the noise, in the mask
     float high_ldr, low_ldr;
 };

@@ -28,7 +28,7 @@ from . import (
     survey,
     whiten,
 )
-from .gates import BAND, BRIDGED, CELLS, CUT, FLAGS, KNEE, POWER, PROFILE, TAPER, get, put
+from .gates import BAND, BRIDGED, CELLS, CUT, FLAGS, HIDDEN, KNEE, POWER, PROFILE, TAPER, get, put
 from .scratch import Scratch, allocate, constants, gain_row
 
 __all__ = ["allocate", "constants", "run"]
@@ -149,6 +149,7 @@ def _cut_lines(geometry: Geometry, position: Ints, design: Design, found: Noise,
         else:
             _keep_gates(own.holes, gate, cut)
         put(gates, CUT, gate, where(cut, 1, 0))
+        put(gates, HIDDEN, gate, where(striped, 1, 0))
         flags = get(gates, FLAGS, gate) + where(notched, GROUND, 0) + where(striped, STRIPE, 0)
         put(gates, FLAGS, gate, flags + where(get(gates, BRIDGED, gate) > 0, BURST, 0) + spoke)
 

@@ -26,13 +26,14 @@ MARGIN = 32  # the furthest that any stage looks along range
     HIGHEST,  # cell
     TURBINE,
     FLAGS,
+    HIDDEN,  # 1 under a stripe, and later only where that may have hidden clutter
     CUT,  # 1 where the gate has holes
     EXCESS,  # over the noise, in the mask
     CELLS,
     HIGH_LDR,
     LOW_LDR,
     SPARE,  # six rows, for a stage's own use
-) = range(26)
+) = range(27)
 ROWS = SPARE + 6
 
 

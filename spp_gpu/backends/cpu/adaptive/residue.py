@@ -1,19 +1,28 @@
-"""What strong clutter leaves behind. See `cpu_reference.adaptive.residue`."""
+"""What clutter leaves behind. See `cpu_reference.adaptive.residue`."""
 
-from cpu_reference.adaptive.residue import QUORUM, SUSPECT, VAGUE
+from cpu_reference.adaptive.likeness import REACH
+from cpu_reference.adaptive.residue import HIDDEN_QUORUM, QUORUM, SLOW, SUSPECT, VAGUE
 
 from ...tables import Floats
 from ..jit import stage
 from ..layout import HH
-from ..simd import Lanes, anywhere, larger, load, where
+from ..maths import magnitude
+from ..moments import LAG_IMAG, LAG_REAL
+from ..simd import Lanes, anywhere, load, splat, where
 from . import likeness
-from .gates import BRIDGED, CLUTTER, FIRM, POWER, get, put
+from .gates import BRIDGED, CLUTTER, FIRM, HIDDEN, POWER, get, put
 
 
 @stage
 def enter(sums: Floats, floor: float, gates: Floats, gate: int) -> None:
     likeness.enter_sums(gates, gate, sums, floor)
-    suspect = load(sums, HH) < where(get(gates, BRIDGED, gate) > 0, 1, SUSPECT) * get(gates, CLUTTER, gate)
+    hidden, cluttered = get(gates, HIDDEN, gate) > 0, splat(0)
+    for other in range(gate - REACH, gate + REACH + 1 if anywhere(hidden) else gate - REACH):
+        cluttered += where(get(gates, CLUTTER, other) > 0, 1, 0)
+    real, imag = load(sums, LAG_REAL), load(sums, LAG_IMAG)
+    hidden &= (real > SLOW * magnitude(real, imag)) & (cluttered >= QUORUM)
+    suspect = hidden | (load(sums, HH) < where(get(gates, BRIDGED, gate) > 0, 1, SUSPECT) * get(gates, CLUTTER, gate))
+    put(gates, HIDDEN, gate, where(hidden, 1, 0))
     put(gates, FIRM, gate, where(suspect, 0, get(gates, POWER, gate)))
 
 
@@ -23,5 +32,6 @@ def residue(gates: Floats, gate: int) -> Lanes:
     suspect = get(gates, FIRM, gate) < own[3]
     if not anywhere(suspect):
         return suspect
-    alike = where(own[4] < VAGUE, likeness.votes(own, gates, POWER, gate, 1), 0)
-    return suspect & (larger(alike, likeness.peers(own[3], gates, FIRM, gate)) < QUORUM)
+    quorum = where(get(gates, HIDDEN, gate) > 0, HIDDEN_QUORUM, QUORUM)
+    is_alike = (likeness.votes(own, gates, POWER, gate, 1) >= quorum) & (own[4] < VAGUE)
+    return suspect & ~is_alike & (likeness.peers(own[3], gates, FIRM, gate) < QUORUM)

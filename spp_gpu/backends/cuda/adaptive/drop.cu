@@ -14,8 +14,9 @@ DEVICE bool is_depolarised(Shape s, const Gate* gates, Place at) {
 DEVICE bool is_residue(Shape s, const Gate* gates, Place at) {
     const Signature own = entered(gates[at.id]);
     if (!(gates[at.id].firm < own.power)) return false;
-    const int alike = votes(s, own, gates, at, 1, false) * (own.tolerance < residue::VAGUE);
-    return max(alike, peers(s, own.power, gates, at, true)) < residue::QUORUM;
+    const int quorum = gates[at.id].hidden > 0 ? residue::HIDDEN_QUORUM : residue::QUORUM;
+    const bool is_alike = votes(s, own, gates, at, 1, false) >= quorum && own.tolerance < residue::VAGUE;
+    return !is_alike && peers(s, own.power, gates, at, true) < residue::QUORUM;
 }
 
 // A warp for each gate.
