@@ -15,11 +15,13 @@ from .survey import sampled
 REACH = 2  # gates each way whose correlations are pooled
 BY_CHANCE = 9.0  # noise passes this sum of two squared, standardised correlations once in 800 times
 ENOUGH = 24  # gates of pure noise, whose mean errs by a fifth of what detection allows for
+SHARED_SIGMAS = 4.0  # by which H and V must agree over those gates to show rain that no few of them do
 STEP_SIGMAS, LEAST_STEP = 4.0, 0.15  # by which a stretch of gates must differ to have a noise of its own
 NOISIEST = 16.0  # times the ray's noise; a stronger white echo may be a tornado
 ATTENUATED = 0.2  # of the ray's noise; a gate in which H and V differ by less must be quieter
 PRECISION, LEAST_KEPT = 1e-4, 0.51
 COHERENT = 0.25  # a floor that is more alike than this in H and V is an emitter, or rain
+WHITE_SHARE = 0.3  # of the gates, which show an emitter; fewer are white by chance in wide rain
 SAME_PHASE = 0.9  # cosine
 
 
@@ -48,9 +50,13 @@ def from_gates(raw: Sums, kept: Real, is_noise: Mask, coherence: Real, pulses: i
     # Rain that is too weak to show its correlation also raises the level, but only by what H and V share.
     is_odd = is_noise & ~plain & ((local < usual) | (local * (1 - coherence) > step * usual))
     h, v, vh = (ratio(each[plain].sum(), kept[plain].sum()) for each in (raw.h, raw.v, raw.vh))
+    shared = ratio(abs(raw.cross[plain].sum()), np.sqrt(h * v) * kept[plain].sum())
+    pure = 1 - shared * (shared**2 * pulses * kept[plain].sum() > SHARED_SIGMAS**2)
     unshared = level - ratio(np.abs(raw.cross), kept)  # no less than the noise, whatever the echo
     is_quiet = (unshared < ATTENUATED * usual) & (unshared > PRECISION * level) & (kept > LEAST_KEPT)
-    return Noise(h, v, vh), np.where(is_odd, ratio(level, usual), np.where(is_quiet, ratio(unshared, usual), 1))
+    return Noise(pure * h, pure * v, vh), np.where(
+        is_odd, ratio(level, usual), np.where(is_quiet, ratio(unshared, usual), 1)
+    )
 
 
 def from_cells(found: Noise, raw: Sums, white_gates: int, radar: Radar) -> Noise:
@@ -59,7 +65,7 @@ def from_cells(found: Noise, raw: Sums, white_gates: int, radar: Radar) -> Noise
     weather = ratio(raw.cross, np.sqrt(raw.h * raw.v)).sum()
     is_like_weather = (found.cross * np.conj(weather)).real > SAME_PHASE * abs(found.cross * weather)
     is_steady = abs(found.cross) > max(COHERENT * size, SAME_PHASE * found.shared)
-    if is_steady and not radar.delay and (white_gates >= min(ENOUGH, len(raw.h) / 2) or not is_like_weather):
+    if is_steady and not radar.delay and (white_gates >= WHITE_SHARE * len(raw.h) or not is_like_weather):
         return found
     is_rain = found.shared > COHERENT * size  # alternate H and V pulses may not show it
     if (is_rain or radar.delay) and 0 < radar.recorded_h < found.h and 0 < radar.recorded_v < found.v:

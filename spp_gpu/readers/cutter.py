@@ -55,7 +55,7 @@ class Cutter:
         else:
             limit = end.stop if end.cause or closed else len(window) - max(int(LOOK_AHEAD * len(window)), 1)
         ends = bool(end.cause or closed)
-        stop = max(end.stop, not sweep.pulses)
+        stop = max(end.stop, int(not sweep.pulses))
         found = sweep.find_dwells(window[:stop], times, path, numbers, limit, options) if stop else None
         used = stop if ends else limit if not found or not 0 < found.resume < limit else found.resume
         sweep.report_gaps(window, times, used - ends)

@@ -83,7 +83,10 @@ class PulseTable:
         columns = {"setup": np.full(count, setup, object)}
         for name in list(cls.__dataclass_fields__)[1:]:
             value, shape = given.pop(name, _FLOATS.get(name, 0)), (count, 2) if name == "phase" else count
-            columns[name] = np.full(shape, value, np.float64 if name in _FLOATS else np.int64)
+            with np.errstate(invalid="ignore"):  # damage can make a signalling NaN
+                columns[name] = np.full(shape, value, np.float64 if name in _FLOATS else np.int64)
+        for name in ("azimuth", "elevation", "fixed_angle", "phase"):
+            columns[name][np.isinf(columns[name])] = np.nan
         return cls(**columns, **given)  # type: ignore[arg-type]
 
     @classmethod

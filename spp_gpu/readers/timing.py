@@ -116,5 +116,5 @@ def measure(table: PulseTable) -> Timing:
         gap[2:-2] |= odd[2:-2] & (np.mean(odd) < 0.2)
     timed = np.rint(np.clip(seen / (mean or 1), 0, 2**40)).astype(np.int64) - 1
     lost = np.where(confirmed, counted - 1, np.where(timed > 0, timed, UNKNOWN)) * gap
-    interval = interval[np.maximum.accumulate(np.where(gap, 0, np.arange(len(gap))))]
+    interval = np.maximum(interval[np.maximum.accumulate(np.where(gap, gap.argmin(), np.arange(len(gap))))], 0)
     return Timing(np.append(interval[0], interval), np.append(0, lost), spread)

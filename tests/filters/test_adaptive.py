@@ -284,3 +284,15 @@ def test_weak_clutter_under_a_stripe_goes(scene):
     scene.add_ground(where(NEAR, scene.rng.uniform(0, 25, scene.shape)))
     scene.add_stripe(14, 0.6 * scene.radar.nyquist)
     assert reported(filtered(scene), NEAR) < 0.05
+
+
+def test_faint_rain_in_every_gate_is_not_taken_for_noise(scene):
+    rain(scene, -6)
+    assert filtered(scene)["noise_h"].mean() == pytest.approx(1, abs=0.12)  # half of what the rain would add
+
+
+def test_a_long_ray_of_very_wide_rain_is_no_spoke():
+    scene = Scene(replace(RADARS["s"], pulses=16), 8, 1000)
+    rain(scene, 20, width=0.45)
+    result = filtered(scene)
+    assert flagged(result, SPOKE, slice(None)) == 0 and reported(result, slice(None)) > 0.97

@@ -93,3 +93,11 @@ def test_a_quick_run_of_the_fuzzer():
         [sys.executable, "-m", "tests.formats.fuzz", "--cases", "30"], capture_output=True, text=True
     )
     assert finished.returncode == 0, finished.stdout + finished.stderr
+
+
+def test_a_wrong_first_time_and_an_infinite_angle_spoil_no_more_than_their_rays(read):
+    time, elevation = SENT.time.copy(), SENT.elevation.copy()
+    time[0], elevation[40] = 9, np.inf
+    with pytest.warns(spp.DataWarning):
+        (sweep,) = read(iwrf(SENT.but(time=time, elevation=elevation)))
+    assert sweep.shape[0] >= 3 and sweep.prt == pytest.approx(1e-3) and (sweep.elevation == 0.5).all()

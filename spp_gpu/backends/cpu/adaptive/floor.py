@@ -9,14 +9,15 @@ from cpu_reference.adaptive.floor import (
     ATTENUATED,
     BY_CHANCE,
     COHERENT,
-    ENOUGH,
     LEAST_KEPT,
     LEAST_STEP,
     NOISIEST,
     PRECISION,
     REACH,
     SAME_PHASE,
+    SHARED_SIGMAS,
     STEP_SIGMAS,
+    WHITE_SHARE,
 )
 
 from ...tables import Floats, Geometry
@@ -72,7 +73,8 @@ def classify(gates: Floats, pulses: int, levels: Floats) -> tuple[int, int]:
 @stage
 def from_gates(sums: Floats, gates: Floats, pulses: int, levels: Floats, pure: int) -> Noise:
     """It also enters the profile."""
-    usual, h, v, vh, total = ranked(levels, 0, pure // 2), splat(0), splat(0), splat(0), splat(0)
+    usual = ranked(levels, 0, pure // 2)
+    h = v = vh = real = imag = total = splat(0)
     for gate in range(0, levels.shape[1], LANES):
         weight = where(load(levels, (0, gate)) < NOISIEST * usual, get(gates, KEPT, gate), 0)
         put(gates, WEIGHT, gate, weight)
@@ -86,11 +88,14 @@ def from_gates(sums: Floats, gates: Floats, pulses: int, levels: Floats, pure: i
         is_odd = is_noise & ~plain & ((local < usual) | (local * (1 - get(gates, COHERENCE, gate)) > step * usual))
         h, v = h + where(plain, load(own, HH), 0), v + where(plain, load(own, VV), 0)
         vh, total = vh + where(plain, load(own, VH), 0), total + where(plain, kept, 0)
+        real, imag = real + where(plain, load(own, CROSS_REAL), 0), imag + where(plain, load(own, CROSS_IMAG), 0)
         unshared = level - ratio(magnitude(load(own, CROSS_REAL), load(own, CROSS_IMAG)), kept)
         is_quiet = (unshared < ATTENUATED * usual) & (unshared > PRECISION * level) & (kept > LEAST_KEPT)
         put(gates, PROFILE, gate, where(is_odd, level / usual, where(is_quiet, unshared / usual, 1)))
     each = 1 / max(lane_sum(total), 1e-30)
-    return Noise(lane_sum(h) * each, lane_sum(v) * each, lane_sum(vh) * each, 0.0, 0.0)
+    shared = math.hypot(lane_sum(real), lane_sum(imag)) / max(math.sqrt(lane_sum(h) * lane_sum(v)), 1e-300)
+    left = 1 - shared if shared**2 * pulses * lane_sum(total) > SHARED_SIGMAS**2 else 1.0
+    return Noise(lane_sum(h) * each * left, lane_sum(v) * each * left, lane_sum(vh) * each, 0.0, 0.0)
 
 
 @stage
@@ -104,7 +109,7 @@ def from_cells(
     agreement = found.cross_real * lane_sum(real) + found.cross_imag * lane_sum(imag)
     is_like_weather = agreement > SAME_PHASE * steady * math.hypot(lane_sum(real), lane_sum(imag))
     is_steady = steady > max(COHERENT * size, SAME_PHASE * shared)
-    if is_steady and not geometry.delay and (white >= min(ENOUGH, geometry.gates / 2) or not is_like_weather):
+    if is_steady and not geometry.delay and (white >= WHITE_SHARE * geometry.gates or not is_like_weather):
         return found
     h, v, is_rain = known[2] * scale**2, known[3] * scale**2, shared > COHERENT * size
     if (is_rain or geometry.delay) and 0 < h < found.h and 0 < v < found.v:

@@ -36,7 +36,7 @@ KERNEL classify(Shape s, const Sums* sums, Gate* gates, float* levels, int* coun
 // The pointers are those of the ray's first gate.
 DEVICE Noise from_gates(Shape s, const Sums* sums, const float* levels, int pure, bool with_profile, Gate* gates) {
     const float usual = ranked(levels, s.gates, pure / 2), most = along::NOISIEST * usual;
-    float h = 0, v = 0, vh = 0, total = 0;
+    float h = 0, v = 0, vh = 0, real = 0, imag = 0, total = 0;
     for (int gate = threadIdx.x; gate < s.gates; gate += blockDim.x) {
         float local = 0, weights = 0;
 #pragma unroll 1
@@ -50,11 +50,13 @@ DEVICE Noise from_gates(Shape s, const Sums* sums, const float* levels, int pure
         const bool is_noise = levels[gate] < most, plain = is_noise && local <= step * usual && local * step >= usual;
         const bool is_odd = is_noise && !plain && (local < usual || local * (1 - gates[gate].coherence) > step * usual);
         const bool is_quiet = unshared < along::ATTENUATED * usual && unshared > along::PRECISION * level && kept > along::LEAST_KEPT;
-        if (plain) h += own.h, v += own.v, vh += own.vh, total += kept;
+        if (plain) h += own.h, v += own.v, vh += own.vh, real += own.cross_real, imag += own.cross_imag, total += kept;
         if (with_profile && (is_odd || is_quiet)) gates[gate].profile = (is_odd ? level : unshared) / usual;
     }
-    const float each = ratio(1, block_sum(total));
-    return {block_sum(h) * each, block_sum(v) * each, block_sum(vh) * each, 0, 0};
+    h = block_sum(h), v = block_sum(v), total = block_sum(total);
+    const float shared = ratio(hypotf(block_sum(real), block_sum(imag)), sqrtf(h) * sqrtf(v)), each = ratio(1, total);
+    const float left = shared * shared * s.pulses * total > along::SHARED_SIGMAS * along::SHARED_SIGMAS ? 1 - shared : 1;
+    return {h * each * left, v * each * left, block_sum(vh) * each, 0, 0};
 }
 
 DEVICE Noise from_cells(Shape s, Noise found, float shared, const Sums* sums, int white, float delay, float2 recorded) {
@@ -64,7 +66,7 @@ DEVICE Noise from_cells(Shape s, Noise found, float shared, const Sums* sums, in
     const float size = sqrtf(found.h) * sqrtf(found.v), steady = hypotf(found.cross_real, found.cross_imag);
     const bool is_like_weather = found.cross_real * weather.x + found.cross_imag * weather.y > along::SAME_PHASE * steady;
     const bool is_steady = steady > fmaxf(along::COHERENT * size, along::SAME_PHASE * shared);
-    if (is_steady && delay == 0 && (2 * white >= min(2 * along::ENOUGH, s.gates) || !is_like_weather)) return found;
+    if (is_steady && delay == 0 && (white >= along::WHITE_SHARE * s.gates || !is_like_weather)) return found;
     const bool is_rain = shared > along::COHERENT * size;
     if ((is_rain || delay != 0) && 0 < recorded.x && recorded.x < found.h && 0 < recorded.y && recorded.y < found.v)
         return {recorded.x, recorded.y, fminf(recorded.y, found.vh), 0, 0};
