@@ -15,7 +15,7 @@ RACES = {}
 def race():
     """Times calls in turns, and returns the rows of the summary, to which more columns can be added."""
 
-    def timed(title, contenders, rounds=7):
+    def timed(title, contenders, rounds=6):
         rows = RACES.setdefault(title, {})
         rows |= {name: {"seconds": best} for name, best in best_times(contenders, rounds, lambda: None).items()}
         return rows

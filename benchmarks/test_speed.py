@@ -25,7 +25,7 @@ def scene(band, weather):
 
 
 @pytest.mark.parametrize("order", speed.ORDERS)
-@pytest.mark.parametrize("weather", speed.COVER)
+@pytest.mark.parametrize("weather", [*speed.COVER, "storm"])
 @pytest.mark.parametrize("band", speed.SIZES)
 def test_sweep(race, tmp_path, band, weather, order):
     """PYART_MCH_PYTHON may name a Python that has pyart-mch, and SPP_GPU_RELEASE a checkout of another release."""

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..backends.job import Job, Output
 from ..filters import Unfiltered
-from ..samples import Packed, Samples, on_gpu, to_numpy
+from ..samples import Packed, Samples, to_numpy
+from ..shelf import host_buffer
 from .plan import SECOND_TRIP, Composite, Measured, Plan, box_sum, linear, or_zero, silent
 
 # Without correlation, SQI times the root of the pulse count has a Rayleigh distribution with a mean near 1.
@@ -23,7 +24,9 @@ def _without(samples: Samples, degrees: NDArray[np.float64]) -> Samples:
     phasors = np.exp(-1j * np.radians(degrees)).astype(np.complex64)
     if isinstance(samples, Packed):
         return samples.turned(phasors)
-    return (to_numpy(samples) if on_gpu(samples) else samples) * phasors[:, None]
+    plain = to_numpy(samples)
+    turned = host_buffer(plain.nbytes).view(plain.dtype.newbyteorder("=")).reshape(plain.shape)  # fresh pages are slow
+    return np.multiply(plain, phasors[:, None], out=turned)
 
 
 class Coded(Composite):
@@ -45,7 +48,15 @@ class Coded(Composite):
         ):
             hh = _without(first.channels["hh"], np.roll(phase, 1, axis=1) - phase)
             parts.append(
-                plan(silent(Job(first.replace(hh=hh, vv=hh, vh=None, hv=None), Unfiltered(), threads=job.threads)))
+                plan(
+                    silent(
+                        Job(
+                            first.replace(hh=hh, vv=hh, vh=None, hv=None, noise_h=0, noise_v=0),
+                            Unfiltered(),
+                            threads=job.threads,
+                        )
+                    )
+                )
             )
         super().__init__(sweep, parts)
         is_sz = phase is not None and sweep.shape[2] > 8 and np.ptp(np.round(np.diff(phase[0], 3) + 1) % 360 // 2) == 0

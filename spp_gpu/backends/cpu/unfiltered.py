@@ -40,17 +40,20 @@ def run(
             work.mask[word, gate] = every_bin[word]
     for ray in range(rays.length):
         scale = decode.ray_scale(rays.sources, ray, gates, pulses, work.spare)
+        known = rays.noise[rays.first + ray]
         for block in range(len(work.sums)):
             decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, work.flat, own.series, work.spare)
             moments.covariances(own.series, work.sums[block])
             store(work.sums, (block, moments.TOTAL), load(work.sums, (block, HH)))
+            if known[0] >= 0 and known[1] >= 0:  # given, so no estimate is needed
+                continue
             decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, geometry.window, own.series, work.spare)
             for channel in range(len(own.series)):
                 ahead = decode.in_ray(rays.sources, channel, ray + 1, block * LANES, pulses)
                 fft.transform(own.series, channel, plan, work.spare, ahead)
             spectra.products(own.series, plan.position, own.cells)
             noise.add_powers(own.cells, block, tiling, work.barred, work.tile_sums, own.tiles)
-        floor = noise.estimate(own.tiles, pulses, tiling, scale, rays.noise[rays.first + ray])
+        floor = noise.estimate(own.tiles, pulses, tiling, scale, known)
         for block in range(len(work.sums)):
             moments.pulse_pair(work.sums[block], floor, geometry.delay)
             moments.fields(work.sums[block], 1.0, floor, scale, geometry, block * LANES, work.out)
