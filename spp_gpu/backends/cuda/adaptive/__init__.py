@@ -35,7 +35,7 @@ _set_thresholds, _smooth_excess, _candidates, _measure_echo = _kernels(
     "detect", "set_thresholds", "smooth_excess", "candidates", "measure_echo"
 )
 (_sum_restored,) = _kernels("restore", "sum_restored")
-(_drop_gates,) = _kernels("drop", "drop_gates")
+_find_suspects, _drop_gates = _kernels("drop", "find_suspects", "drop_gates")
 
 
 class Pipeline:
@@ -82,6 +82,7 @@ class Pipeline:
             self.moving()
         self.detect()
         self.restore()
+        _find_suspects.threads(shape.all_gates, shape, work.sums, work.noises, work.gates)
         _drop_gates.warps(shape.all_gates, shape, work.gates, work.mask, work.sums)
         moments.fields(work, flagged=True)
 

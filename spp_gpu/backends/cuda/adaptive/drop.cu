@@ -2,6 +2,22 @@
 #include "../common.cuh"
 #include "likeness.cuh"
 
+// A thread for each gate enters the signature of what is left, and whether that may be clutter.
+KERNEL find_suspects(Shape s, const Sums* sums, const Noise* noises, Gate* gates) {
+    const Place at = place(s, thread_number());
+    if (at.id >= all_gates(s)) return;
+    Gate& gate = gates[at.id];
+    const Sums own = sums[at.id];
+    const Noise noise = noises[at.ray];
+    enter(gate, signature(own.h, own.v, make_float2(own.cross_real, own.cross_imag), (noise.h + noise.v) / s.pulses));
+    int cluttered = 0;
+#pragma unroll 1
+    for (int offset = -likeness::REACH; offset <= likeness::REACH && int(gate.flags) & adaptive::STRIPE; ++offset)
+        cluttered += has_gate(s, at, offset) && gates[at.id + offset].clutter > 0;
+    gate.hidden = cluttered >= residue::QUORUM && own.lag_real > residue::SLOW * hypotf(own.lag_real, own.lag_imag);
+    gate.firm = gate.hidden > 0 || own.h < (gate.bridged > 0 ? 1 : residue::SUSPECT) * gate.clutter ? 0 : gate.power;
+}
+
 DEVICE bool is_depolarised(Shape s, const Gate* gates, Place at) {
     if (s.channels < 3 || gates[at.id].cells == 0 || gates[at.id].low_ldr > 0) return false;
     float highs = 0, lows = 0;

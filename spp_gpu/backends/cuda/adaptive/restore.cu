@@ -2,7 +2,6 @@
 #include "../common.cuh"
 #include "../sums.cuh"
 #include "gain.cuh"
-#include "likeness.cuh"
 
 // False where the mask only spilled over from a stronger gate nearby.
 DEVICE bool has_own_echo(Shape s, const Gate* gates, Place at) {
@@ -66,12 +65,5 @@ KERNEL sum_restored(Shape s, const float2* series, const unsigned* holes, const 
     gate.high_ldr = echo && own.vh > doubt && own.vh > depolarised::LDR_LIMIT * own.h;
     gate.low_ldr = echo && own.vh + doubt < depolarised::LDR_LIMIT * own.h;
     gate.cells *= echo;
-    enter(gate, signature(own.h, own.v, make_float2(own.cross_real, own.cross_imag), (noise.h + noise.v) / s.pulses));
-    int cluttered = 0;
-#pragma unroll 1
-    for (int offset = -likeness::REACH; offset <= likeness::REACH && int(gate.flags) & adaptive::STRIPE; ++offset)
-        cluttered += has_gate(s, at, offset) && gates[at.id + offset].clutter > 0;
-    gate.hidden = cluttered >= residue::QUORUM && own.lag_real > residue::SLOW * hypotf(own.lag_real, own.lag_imag);
-    gate.firm = gate.hidden > 0 || own.h < (gate.bridged > 0 ? 1 : residue::SUSPECT) * gate.clutter ? 0 : gate.power;
     sums[at.id] = own;
 }
