@@ -13,7 +13,7 @@ import spp_gpu as spp
 from tests.sweeps import echoes
 
 SITE = {"latitude": 52.0, "longitude": 4.9, "altitude": 213.0}
-OPENERS = {name: getattr(xradar.io, f"open_{name}_datatree", None) for name in ("cfradial1", "cfradial2")}
+OPENERS = {"cfradial1": xradar.io.open_cfradial1_datatree, "cfradial2": xradar.io.open_cfradial2_datatree}
 FIELDS = ("DBZH", "DBTH", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP", "SNRH", "CCORH", "REMOVED")
 
 
