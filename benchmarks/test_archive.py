@@ -11,10 +11,10 @@ import psutil
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.archive.inputs import stamp_of
-from spp_gpu.archive.journal import Entry, open_journal
 from spp_gpu.evaluation import speed
 from spp_gpu.evaluation.file_speed import iwrf_bytes
+from spp_gpu.runs.archive.inputs import stamp_of
+from spp_gpu.runs.archive.journal import Entry, open_journal
 
 
 @pytest.fixture(scope="module")

@@ -10,16 +10,16 @@ from .errors import BackendError, DataWarning, InputError
 from .filters import GMAP, SPP, Adaptive, MDsLDR, ThresholdFactors
 
 if TYPE_CHECKING:
-    from .archive.run import process_archive
     from .engine import process, weather_mask
     from .evaluation.compare import compare
     from .evaluation.scores import detection_rates, region_mask
     from .evaluation.storm import simulate
     from .evaluation.tune import tune
     from .explanation import explain
+    from .model.sweep import Sweep
     from .readers.reading import read
-    from .shelf import release_memory
-    from .sweep import Sweep
+    from .runs.archive.run import process_archive
+    from .support.kept_memory import release_memory
     from .writers.tree import to_datatree
     from .writers.writing import write
 
@@ -32,15 +32,15 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "Sweep": "sweep",
+    "Sweep": "model.sweep",
     "compare": "evaluation.compare",
     "detection_rates": "evaluation.scores",
     "explain": "explanation",
     "process": "engine",
-    "process_archive": "archive.run",
+    "process_archive": "runs.archive.run",
     "read": "readers.reading",
     "region_mask": "evaluation.scores",
-    "release_memory": "shelf",
+    "release_memory": "support.kept_memory",
     "simulate": "evaluation.storm",
     "to_datatree": "writers.tree",
     "tune": "evaluation.tune",

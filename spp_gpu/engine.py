@@ -13,10 +13,10 @@ from . import backends, waveforms
 from .backends.job import Job, Mask, Output
 from .errors import InputError
 from .filters import Filter, resolve
-from .result import Array, Moments, outline
-from .samples import on_gpu, to_numpy
-from .sweep import Sweep
-from .waveforms import dual_prf
+from .model.moments import Array, Moments, outline
+from .model.samples import on_gpu, to_numpy
+from .model.sweep import Sweep
+from .volumes import dual_prf
 from .waveforms.plan import wrapped
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def process(
         spectra: Add `spectrum`: the spectral reflectivity of hh in dBZ, NaN outside the mask.
         progress: Called with the number of rays that were just finished.
     """
-    from .datasets import to_dataset
+    from .model.datasets import to_dataset
 
     running = start(sweep, filter, backend, threads=threads, mask=mask, spectra=spectra, progress=progress)
     return to_dataset(dual_prf.unfolded(running()))

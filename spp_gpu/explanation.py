@@ -16,9 +16,9 @@ from .backends.job import Job
 from .backends.reference import filter_ray
 from .errors import InputError
 from .filters import SPP, Filter, resolve
-from .result import describe
-from .samples import Samples, to_numpy
-from .sweep import Sweep
+from .model.moments import describe
+from .model.samples import Samples, to_numpy
+from .model.sweep import Sweep
 from .waveforms import one_spectrum
 
 

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from .checks import check_name, check_number
 from .errors import InputError
+from .support.checks import check_name, check_number
 
 if TYPE_CHECKING:
-    from .sweep import Sweep
+    from .model.sweep import Sweep
 
 WINDOWS = ("rect", "hann", "hamming", "blackman")
 MAX_RADIUS = 31

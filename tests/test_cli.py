@@ -65,7 +65,7 @@ def test_process_is_the_library_call(cli, storm):
 def test_a_file_read_in_pieces_gives_the_same_values(cli, tmp_path, monkeypatch):
     save(tmp_path / "scan", iwrf(pulses(rays=9), encoding=2, sweep=np.repeat([0, 1], 5 * DWELL)))
     cli("process scan -o whole.nc")
-    monkeypatch.setattr("spp_gpu.readers.windows.PIECE_BYTES", 30_000)
+    monkeypatch.setattr("spp_gpu.readers.pulses.windows.PIECE_BYTES", 30_000)
     assert "9 rays in 2 sweeps" in cli("process scan -o pieces.nc")
     xr.testing.assert_identical(xr.load_dataset("whole.nc"), xr.load_dataset("pieces.nc"))
 

@@ -7,7 +7,7 @@ import pytest
 
 KERNEL = """
 import sys
-from spp_gpu.jit import cached
+from spp_gpu.support.compile_cache import cached
 
 @cached
 def twice(number):

@@ -12,12 +12,12 @@ from functools import cache
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeVar
 
-from ..checks import check_name
 from ..errors import BackendError
 from ..filters import Filter
+from ..support.checks import check_name
 
 if TYPE_CHECKING:
-    from ..samples import Bytes
+    from ..model.samples import Bytes
 
 Result = TypeVar("Result")
 BACKENDS = ("auto", "cuda", "cpu", "reference")
@@ -57,7 +57,7 @@ def buffers_for(name: str) -> Callable[[int], Bytes]:
     """What to read a file into, for use from any thread: pinned memory for a GPU."""
     if name == "cuda":
         return load(name).buffers()  # type: ignore[no-any-return]
-    from ..shelf import host_buffer
+    from ..support.kept_memory import host_buffer
 
     return host_buffer
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..filters import Filter
-from ..samples import Samples, to_numpy
-from ..sweep import Sweep
+from ..model.samples import Samples, to_numpy
+from ..model.sweep import Sweep
 
 if TYPE_CHECKING:
     import cupy

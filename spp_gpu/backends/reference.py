@@ -12,7 +12,7 @@ from cpu_reference import adaptive, paper, unfiltered
 from cpu_reference.moments import Filtered, Radar
 from cpu_reference.rivals import gmap, mdsldr, threshold_factors
 
-from ..samples import to_numpy
+from ..model.samples import to_numpy
 from .job import FIELDS, Job, Output
 
 _MODULES: dict[str, ModuleType] = {

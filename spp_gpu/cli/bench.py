@@ -9,7 +9,7 @@ import numba
 from .. import backends
 from ..engine import process
 from ..evaluation import file_speed, speed
-from ..sweep import Sweep
+from ..model.sweep import Sweep
 from .console import markdown, progress_bar
 from .doctor import machine
 

@@ -17,7 +17,7 @@ from ..errors import InputError, describe_error
 from .console import markdown, progress_bar
 
 if TYPE_CHECKING:
-    from ..sweep import Sweep
+    from ..model.sweep import Sweep
 
 CHECKED_RAYS, CHECKED_GATES = 8, 100
 LEAST_MOMENT_SHARE = 0.99  # a gate whose power barely exceeds the noise magnifies any rounding

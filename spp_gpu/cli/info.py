@@ -10,11 +10,11 @@ import numpy as np
 from .. import waveforms
 from ..errors import InputError, describe_error, naming
 from ..filters import Unfiltered
-from ..named import SITE
+from ..model.moments import LIGHT, Moments, outline
+from ..model.named_arrays import SITE
 from ..readers.reading import Part
 from ..readers.results import SavedResult, open_result
-from ..result import LIGHT, Moments, outline
-from ..settings import Settings
+from ..runs.settings import Settings
 from . import inputs
 from .console import markdown, warn
 

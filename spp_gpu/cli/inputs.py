@@ -6,18 +6,18 @@ from argparse import Namespace
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..atomic import check_distinct
 from ..errors import InputError
-from ..settings import KEYS, Choices, Settings, load
+from ..runs.settings import KEYS, Choices, Settings, load
+from ..support.atomic_files import check_distinct
 
 if TYPE_CHECKING:
     import numpy as np
     import xarray as xr
     from numpy.typing import NDArray
 
+    from ..model.sweep import Sweep
+    from ..readers.pulses.series import SweepEnd
     from ..readers.reading import Part
-    from ..readers.series import SweepEnd
-    from ..sweep import Sweep
 
 
 def flags(options: Namespace) -> dict[str, Any]:

@@ -8,14 +8,14 @@ from argparse import Namespace
 import xarray as xr
 from matplotlib.figure import Figure
 
-from .. import report
-from ..datasets import to_dataset
 from ..engine import process
 from ..errors import InputError, naming
 from ..explanation import explain
 from ..filters import resolve
+from ..model.datasets import to_dataset
 from ..plot import figure, history, ray, sweeps
 from ..readers.results import open_result
+from ..runs import report
 from . import inputs
 from .console import progress_bar
 

@@ -7,12 +7,12 @@ import os
 import time
 from argparse import Namespace
 
-from .. import report
-from ..archive.inputs import find, in_order
-from ..atomic import check_distinct
 from ..errors import InputError
-from ..pipeline import Task, convert
-from ..report import FileResult, Report
+from ..runs import report
+from ..runs.archive.inputs import find, in_order
+from ..runs.conversion import Task, convert
+from ..runs.report import FileResult, Report
+from ..support.atomic_files import check_distinct
 from ..writers.options import FILE_SUFFIXES
 from . import inputs
 from .console import progress_bar, warn
@@ -72,7 +72,7 @@ def _one_stream(options: Namespace, to_file: bool) -> Report:
 
 
 def _archive(options: Namespace) -> Report:
-    from ..archive.run import process_archive
+    from ..runs.archive.run import process_archive
 
     with progress_bar(None, " files") as bar:
 

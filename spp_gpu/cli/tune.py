@@ -4,12 +4,12 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from ..atomic import replacing
 from ..errors import InputError, naming
 from ..evaluation.tune import tune
 from ..filters import SPP, resolve
 from ..plot import figure, tuning
-from ..settings import dump
+from ..runs.settings import dump
+from ..support.atomic_files import replacing
 from . import inputs
 from .console import progress_bar
 

@@ -12,7 +12,7 @@ from cpu_reference.spectra import bin_phase, gaussian, window
 from cpu_reference.threshold import outside_notch
 
 from ..filters import SPP
-from ..sweep import Sweep
+from ..model.sweep import Sweep
 
 Mask = NDArray[np.bool_]
 

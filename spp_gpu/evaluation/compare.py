@@ -11,7 +11,7 @@ import xarray as xr
 from ..engine import process
 from ..errors import InputError
 from ..filters import FILTERS, Filter, resolve
-from ..sweep import Sweep
+from ..model.sweep import Sweep
 from .scores import as_mask, detection_rates, share
 
 # name: heading and format of its column

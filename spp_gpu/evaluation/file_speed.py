@@ -8,12 +8,12 @@ import numpy as np
 
 from .. import backends, engine
 from ..errors import BackendError
-from ..pipeline import Task, convert
+from ..model.moments import Moments
+from ..model.sweep import Sweep
 from ..readers.options import ReadOptions
 from ..readers.reading import Part, Reading, parts
-from ..result import Moments
-from ..settings import load
-from ..sweep import Sweep
+from ..runs.conversion import Task, convert
+from ..runs.settings import load
 from ..writers.options import WriteOptions
 from ..writers.writing import gathering
 from .speed import Contenders

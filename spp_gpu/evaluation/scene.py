@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..result import LIGHT
-from ..sweep import CHANNELS, Sweep
+from ..model.moments import LIGHT
+from ..model.sweep import CHANNELS, Sweep
 
 ABSENT = -np.inf  # the level of an echo where there is none
 Real = NDArray[np.floating]

@@ -11,8 +11,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..samples import on_gpu, to_numpy
-from ..sweep import Sweep
+from ..model.samples import on_gpu, to_numpy
+from ..model.sweep import Sweep
 
 Mask = NDArray[np.bool_]
 

@@ -14,7 +14,7 @@ from .. import backends
 from ..backends.job import Job
 from ..engine import process
 from ..filters import SPP, resolve
-from ..sweep import Sweep
+from ..model.sweep import Sweep
 from .baseline import CupyFilter, OpenCvFilter, ScipyFilter
 from .scene import ABSENT, RADARS, Scene
 from .storm import storm

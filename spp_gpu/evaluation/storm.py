@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from ..checks import check_name
 from ..errors import InputError
-from ..limits import check_size
-from ..sweep import Sweep
+from ..model.limits import check_size
+from ..model.sweep import Sweep
+from ..support.checks import check_name
 from . import WAVEFORMS
 from .scene import ABSENT, RADARS, Radar, Scene
 

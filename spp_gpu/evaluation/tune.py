@@ -17,7 +17,7 @@ from ..backends.job import Job
 from ..errors import InputError
 from ..explanation import ray_spectra
 from ..filters import SPP, resolve
-from ..sweep import Sweep
+from ..model.sweep import Sweep
 from ..waveforms import one_spectrum
 from .scores import Mask, as_mask, detection_rates
 

@@ -10,8 +10,8 @@ from typing import Any
 import cmweather  # noqa: F401  (it registers the colour maps)
 from matplotlib.figure import Figure
 
-from ..atomic import replacing
-from ..checks import check_name
+from ..support.atomic_files import replacing
+from ..support.checks import check_name
 
 FORMATS = ("png", "pdf", "svg", "jpg")
 REFLECTIVITY = "ChaseSpectral"

@@ -7,8 +7,8 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..report import Report
-from ..result import REMOVED_FLAGS
+from ..model.moments import REMOVED_FLAGS
+from ..runs.report import Report
 from .figure import FLAG_COLOURS, grid
 
 

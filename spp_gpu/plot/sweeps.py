@@ -13,9 +13,9 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from xradar.georeference import antenna_to_cartesian
 
-from ..checks import check_name
-from ..result import REMOVED_FLAGS
-from ..sweep import RHI_MODES
+from ..model.moments import REMOVED_FLAGS
+from ..model.sweep import RHI_MODES
+from ..support.checks import check_name
 from .figure import FLAG_COLOURS, REFLECTIVITY, grid
 
 # field: colour map, and its limits unless the data set them

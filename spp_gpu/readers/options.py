@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from ..checks import check_flag, check_name, check_number
 from ..errors import InputError
-from ..limits import MAX_PULSES
+from ..model.limits import MAX_PULSES
+from ..support.checks import check_flag, check_name, check_number
 
 # Arguments of `Sweep` that replace what a file says.
 OVERRIDES = (

@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import DataWarning, InputError, display_name, naming
-from ..samples import join
-from ..sweep import CHANNELS, PER_RAY, SCALARS, Sweep, from_arguments
-from . import windows
+from ..model.samples import join
+from ..model.sweep import CHANNELS, PER_RAY, SCALARS, Sweep, from_arguments
 from .formats import cinrad, iwrf, radarkit, vaisala
 from .labelled import arrays, containers
 from .options import OptionsFor, ReadOptions, implausible, read_options
-from .series import Piece, SweepEnd
+from .pulses import windows
+from .pulses.series import Piece, SweepEnd
 from .sources import bundles, foreign
 from .sources.source import Allocate, Notes, Report, Source, plain_buffer
 from .sources.streams import Joined, Peekable, as_it_arrives, decompressed, open_binary

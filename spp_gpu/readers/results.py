@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..named import SITE
-from ..result import FORMAT_VERSION, LIGHT, POSITIONS, RAY_VARIABLES, Array, Moments, describe
+from ..model.moments import FORMAT_VERSION, LIGHT, POSITIONS, RAY_VARIABLES, Array, Moments, describe
+from ..model.named_arrays import SITE
 from ..writers.options import FIELD_NAMES
 from .labelled import containers
 from .labelled.containers.store import Store, check_whole

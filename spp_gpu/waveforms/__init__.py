@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from ..backends.job import Job
 from ..errors import InputError
 from ..filters import Unfiltered
-from ..result import LIGHT
-from ..sweep import Sweep
-from . import dual_prf
+from ..model.moments import LIGHT
+from ..model.sweep import Sweep
+from ..volumes import dual_prf
+from ..volumes.dual_prf import SAME, RayByRay
 from .alternating import Alternating
 from .batch import Batch
 from .coded import Coded
-from .dual_prf import SAME, RayByRay
 from .plan import Plan
 from .staggered import Staggered
 

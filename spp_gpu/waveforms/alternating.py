@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..backends.job import Output
+from ..volumes.unfolding import phasors
 from .plan import Field, Measured, Plan, box_sum, linear, or_zero, wrapped
-from .unfolding import phasors
 
 GROUP = 4  # gates; PHIDP is followed in overlapping means of three groups
 AGREEING = 6.5  # gates that such a mean must be worth; the random phases of clutter pass once in 700 times

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from ..backends.job import Job, Output
 from ..filters import Unfiltered
-from ..result import LIGHT
-from ..samples import Packed
+from ..model.moments import LIGHT
+from ..model.samples import Packed
 from .plan import DOPPLER, SECOND_TRIP, Composite, Field, Measured, Plan, box_sum, linear, pulses_of, silent
 
 REACH = 4  # gates either way over which the long pulses look for an echo too weak for one gate

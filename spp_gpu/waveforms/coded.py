@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ..backends.job import Job, Output
 from ..filters import Unfiltered
-from ..samples import Packed, Samples, to_numpy
-from ..shelf import host_buffer
+from ..model.samples import Packed, Samples, to_numpy
+from ..support.kept_memory import host_buffer
 from .plan import SECOND_TRIP, Composite, Measured, Plan, box_sum, linear, or_zero, silent
 
 # Without correlation, SQI times the root of the pulse count has a Rayleigh distribution with a mean near 1.

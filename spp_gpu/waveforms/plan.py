@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ..backends.job import FIELDS, Job, Mask, Output
 from ..errors import InputError
-from ..result import LIGHT, REMOVED_FLAGS
-from ..samples import to_numpy
-from ..sweep import Sweep
+from ..model.moments import LIGHT, REMOVED_FLAGS
+from ..model.samples import to_numpy
+from ..model.sweep import Sweep
 
 Field = NDArray[np.float32]  # (ray, gate)
 SECOND_TRIP = np.uint8(1 << REMOVED_FLAGS.index("second_trip"))

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..backends.job import Job, Output
-from ..result import LIGHT
+from ..model.moments import LIGHT
+from ..volumes.unfolding import extended_nyquist, is_whole_ratio, phasors, unfold
 from .plan import Composite, Measured, Plan, linear, pulses_of, silent, wrapped
-from .unfolding import extended_nyquist, is_whole_ratio, phasors, unfold
 
 
 class Staggered(Composite):

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from ..named import SITE
-from ..result import describe
+from ..model.moments import describe
+from ..model.named_arrays import SITE
 from .netcdf import Group, creating, storable
 from .volume import RAY_TYPES, SweepRecord, Volume, cfradial_attrs, range_attrs, seconds_since, widened
 

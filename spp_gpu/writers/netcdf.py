@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..atomic import locks_work
-from ..result import Attrs
+from ..model.moments import Attrs
+from ..support.atomic_files import locks_work
 from .volume import Volume
 
 if TYPE_CHECKING:

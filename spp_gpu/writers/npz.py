@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..atomic import replacing
+from ..model.sweep import Sweep
 from ..readers.labelled.containers import NPZ, open_store
-from ..sweep import Sweep
+from ..support.atomic_files import replacing
 
 _TRUTH = "truth_"
 

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 
 from ..errors import InputError
-from ..result import LIGHT, Attrs
-from ..sweep import RHI_MODES
+from ..model.moments import LIGHT, Attrs
+from ..model.sweep import RHI_MODES
 from .netcdf import storable
 from .volume import SweepRecord, Volume, gate_spacing, widened
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..checks import check_flag, check_name
 from ..errors import InputError
+from ..support.checks import check_flag, check_name
 
 SUFFIXES = {"cfradial1": ".nc", "cfradial2": ".nc", "odim": ".h5"}  # by format
 FILE_SUFFIXES = (".nc", ".nc4", ".netcdf", ".cdf", ".h5", ".hdf5", ".hdf")  # an output with another is a folder

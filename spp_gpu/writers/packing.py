@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..result import Array
+from ..model.moments import Array
 
 FILL = -9999.0
 STEP = 0.01  # dB, m/s or degrees

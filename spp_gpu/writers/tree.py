@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import xarray as xr
 
-from ..datasets import from_dataset, to_dataset
 from ..errors import DataWarning, InputError
-from ..named import SITE
-from ..result import describe
+from ..model.datasets import from_dataset, to_dataset
+from ..model.moments import describe
+from ..model.named_arrays import SITE
 from .cfradial2 import CONVENTIONS, root_variables, sweep_variables
 from .options import WriteOptions
 from .volume import Volume

@@ -10,9 +10,9 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import check_name
-from ..named import METRES_PER_DEGREE, PARKED, SITE
-from ..result import CALIBRATION, Array, Attrs, Moments, describe
+from ..model.moments import CALIBRATION, Array, Attrs, Moments, describe
+from ..model.named_arrays import METRES_PER_DEGREE, PARKED, SITE
+from ..support.checks import check_name
 from . import packing
 from .options import FIELD_NAMES, WriteOptions
 

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ..atomic import check_room, replacing
 from ..errors import DataWarning, InputError, naming
+from ..support.atomic_files import check_room, replacing
 from .options import WriteOptions, write_options
 from .volume import Volume
 
@@ -34,7 +34,7 @@ def write(
     """
     import xarray as xr
 
-    from ..datasets import from_dataset
+    from ..model.datasets import from_dataset
 
     def warn(problem: str) -> None:
         warnings.warn(problem, DataWarning, stacklevel=2)

@@ -38,7 +38,7 @@ def assert_same_outputs(out, undisturbed):
 
 
 def workers_of(pid):
-    return [child for child in psutil.Process(pid).children() if "spp_gpu.archive.worker" in child.cmdline()]
+    return [child for child in psutil.Process(pid).children() if "spp_gpu.runs.archive.worker" in child.cmdline()]
 
 
 def wait_until(condition):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spp_gpu.archive import devices
+from spp_gpu.runs.archive import devices
 
 UUID = "GPU-8932f937-d72c-4106-c12f-20bd9faed9f6"
 

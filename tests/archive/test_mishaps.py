@@ -59,7 +59,7 @@ def test_a_file_that_makes_no_progress_fails_alone(archive, out, monkeypatch):
 
 def test_an_error_in_any_stage_ends_them_all(archive, out, monkeypatch):
     before = threading.active_count()
-    for stage in ("readers.cutter.Cutter.cut", "engine.start", "writers.volume.Volume.add"):
+    for stage in ("readers.pulses.cutter.Cutter.cut", "engine.start", "writers.volume.Volume.add"):
         with monkeypatch.context() as patch:
             patch.setattr(f"spp_gpu.{stage}", lambda *arguments, **options: 1 / 0)
             assert len(run(archive, out).failed) == 6

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import spp_gpu as spp
-from spp_gpu.archive.journal import open_journal
+from spp_gpu.runs.archive.journal import open_journal
 from tests.formats.builders import iwrf, pulses, save
 
 

@@ -3,7 +3,7 @@ import pytest
 import spp_gpu as spp
 from spp_gpu.filters import FILTERS, with_parameters
 from spp_gpu.readers.options import read_options
-from spp_gpu.settings import dump, load
+from spp_gpu.runs.settings import dump, load
 
 VERSION_1 = """\
 version = 1

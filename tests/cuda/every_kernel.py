@@ -12,7 +12,7 @@ import spp_gpu as spp
 from spp_gpu.backends.cuda import source
 from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
 from spp_gpu.evaluation.speed import in_order
-from spp_gpu.samples import Encoding
+from spp_gpu.model.samples import Encoding
 from tests.gpu_emulator import driver
 from tests.sweeps import COMPILED_FILTERS, assert_alike, faulty, packed_sweep
 

@@ -14,7 +14,7 @@ import xarray as xr
 import spp_gpu as spp
 from spp_gpu.backends.cuda import lane, pinned, run
 from spp_gpu.cli import main
-from spp_gpu.readers import windows
+from spp_gpu.readers.pulses import windows
 from tests.formats.builders import DWELL, iwrf, pulses, save
 from tests.gpu_emulator import driver
 

@@ -9,7 +9,7 @@ import pytest
 import spp_gpu as spp
 from spp_gpu.backends.cuda import run
 from spp_gpu.backends.cuda.launch import Kernel, Shape
-from spp_gpu.samples import Encoding
+from spp_gpu.model.samples import Encoding
 from tests.gpu_emulator import driver
 from tests.sweeps import assert_alike, assert_same_fields, echoes, packed_sweep
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.samples import Encoding
+from spp_gpu.model.samples import Encoding
 from tests.sweeps import COMPILED_FILTERS, assert_alike, assert_same_fields, echoes, packed_sweep
 
 SWEEP = echoes(0, 3, 35, 21)

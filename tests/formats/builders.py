@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spp_gpu.samples import high_snr_values
+from spp_gpu.model.samples import high_snr_values
 from tests.sweeps import white
 
 START = 1_717_243_200  # 2024-06-01T12:00:00Z

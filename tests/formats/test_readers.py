@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.samples import high_snr_values
+from spp_gpu.model.samples import high_snr_values
 from tests.formats.builders import BUILDERS, DWELL, GATES, cinrad, iwrf, pulses, radarkit, save, vaisala
 
 SENT = pulses()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.samples import legacy_values
+from spp_gpu.model.samples import legacy_values
 from tests.formats import builders
 from tests.formats.builders import BUILDERS, DWELL, GATES, cinrad, iwrf, pulses, radarkit, vaisala
 

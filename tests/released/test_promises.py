@@ -14,9 +14,9 @@ import xarray as xr
 import xradar
 
 import spp_gpu as spp
-from spp_gpu import report
 from spp_gpu.cli import main
 from spp_gpu.cli.arguments import parser
+from spp_gpu.runs import report
 
 RELEASE = Path(__file__).with_name("0.1.0")
 OFFERED = json.loads((RELEASE / "interface.json").read_text())

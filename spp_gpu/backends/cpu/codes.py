@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...samples import Encoding
+from ...model.samples import Encoding
 from ..tables import Floats
 from .jit import inline, stage
 from .layout import CACHE_LINE, put_sample

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...samples import PULSE, Packed, Samples
+from ...model.samples import PULSE, Packed, Samples
 from ..tables import Floats
 from . import codes
 from .jit import inline, stage

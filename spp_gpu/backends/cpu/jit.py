@@ -5,7 +5,7 @@ from pathlib import Path
 
 import cpu_reference
 
-from ...jit import Function, cached, inline, stage
+from ...support.compile_cache import Function, cached, inline, stage
 
 __all__ = ["entry", "inline", "stage"]
 

@@ -16,8 +16,8 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from ...filters import SPP
-from ...samples import Samples
-from ...shelf import Shelf
+from ...model.samples import Samples
+from ...support.kept_memory import Shelf
 from .. import tables
 from ..job import PIPELINES, Job, Output, single_precision
 from . import decode, fft, workspace

@@ -8,7 +8,7 @@ from functools import partial
 import cupy
 import numpy as np
 
-from ...samples import PULSE, Bytes, Packed, Samples, span
+from ...model.samples import PULSE, Bytes, Packed, Samples, span
 from ..job import FIELDS, PIPELINES, Job, Output, single_precision
 from ..tables import WORD, unpack
 from . import objects, pinned

@@ -7,8 +7,8 @@ import weakref
 import cupy
 import numpy as np
 
-from ...samples import Bytes
-from ...shelf import Shelf
+from ...model.samples import Bytes
+from ...support.kept_memory import Shelf
 
 _BUFFERS = Shelf[Bytes]()
 _BY_ADDRESS = weakref.WeakValueDictionary[int, Bytes]()

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ...errors import DeviceFault
 from ...filters import SPP
-from ...shelf import Shelf
+from ...support.kept_memory import Shelf
 from .. import tables
 from ..job import Job, Output
 from . import device, pinned

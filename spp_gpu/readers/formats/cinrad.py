@@ -9,11 +9,11 @@ import struct
 import numpy as np
 from numpy.typing import NDArray
 
-from ...samples import Bytes, Encoding
-from .. import polarisation
+from ...model.samples import Bytes, Encoding
 from ..options import OptionsFor
+from ..pulses import polarisation
+from ..pulses.table import ENDS, IDLE, STARTS, SUSPECT, Layout, PulseTable, Setup, from_decibels, nanoseconds, text
 from ..sources.source import Source
-from ..table import ENDS, IDLE, STARTS, SUSPECT, Layout, PulseTable, Setup, from_decibels, nanoseconds, text
 from .framing import Framer, Offsets, Records, headers, runs_of, structure, walk_by_guessing
 
 NAME = "CINRAD I/Q"

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ...samples import Bytes, rows
+from ...model.samples import Bytes, rows
 from ..sources.source import Source
 
 Offsets = NDArray[np.int64]

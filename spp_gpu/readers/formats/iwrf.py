@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...limits import MAX_GATES, MAX_PACKET
-from ...samples import Bytes, Encoding, rows, sample_bytes
+from ...model.limits import MAX_GATES, MAX_PACKET
+from ...model.samples import Bytes, Encoding, rows, sample_bytes
 from ..options import OptionsFor
+from ..pulses.table import ENDS, IDLE, SENT_H, STARTS, SUSPECT, PulseTable, nanoseconds, vaisala_encoding
 from ..sources.source import BLOCK, Source
-from ..table import ENDS, IDLE, SENT_H, STARTS, SUSPECT, PulseTable, nanoseconds, vaisala_encoding
 from .framing import Framer, Offsets, Records, headers, runs_of, structure, to_little_endian, walk_by_guessing
 from .iwrf_metadata import EVENT, KINDS, PULSE, RHI_SCANS, Metadata, PulseForm, byte_order
 

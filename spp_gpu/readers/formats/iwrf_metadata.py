@@ -7,8 +7,8 @@ import struct
 from functools import cached_property
 from typing import NamedTuple
 
-from .. import polarisation
-from ..table import Layout, Setup, from_decibels, full_scale, text
+from ..pulses import polarisation
+from ..pulses.table import Layout, Setup, from_decibels, full_scale, text
 
 RADAR_INFO, SCAN_SEGMENT, PROCESSING, CALIBRATION, EVENT, XMIT_INFO, PULSE, RVP8_INFO = 2, 3, 5, 8, 9, 11, 12, 0x70
 KINDS = (RADAR_INFO, SCAN_SEGMENT, PROCESSING, CALIBRATION, XMIT_INFO, RVP8_INFO)  # those that are kept

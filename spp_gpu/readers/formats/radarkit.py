@@ -9,11 +9,11 @@ import struct
 import numpy as np
 
 from ...errors import InputError
-from ...limits import MAX_GATES, MAX_PACKET
-from ...samples import Bytes, Encoding
+from ...model.limits import MAX_GATES, MAX_PACKET
+from ...model.samples import Bytes, Encoding
 from ..options import OptionsFor
+from ..pulses.table import ENDS, IDLE, STARTS, SUSPECT, Layout, PulseTable, Setup, nanoseconds, text
 from ..sources.source import Source
-from ..table import ENDS, IDLE, STARTS, SUSPECT, Layout, PulseTable, Setup, nanoseconds, text
 from .framing import Framer, Offsets, Records, headers, runs_of, structure, to_little_endian, walk_by_guessing
 
 NAME = "RadarKit"

@@ -8,11 +8,10 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ...samples import Bytes
-from .. import polarisation
+from ...model.samples import Bytes
 from ..options import OptionsFor
-from ..sources.source import Source
-from ..table import (
+from ..pulses import polarisation
+from ..pulses.table import (
     SENT_H,
     SUSPECT,
     Layout,
@@ -24,6 +23,7 @@ from ..table import (
     text,
     vaisala_encoding,
 )
+from ..sources.source import Source
 from .framing import Framer, Offsets, Records, runs_of
 
 NAME = "Vaisala TS / NEXRAD Level I"

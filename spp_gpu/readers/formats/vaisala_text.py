@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...jit import cached, inline
-from ...limits import MAX_GATES
-from ...samples import Bytes
+from ...model.limits import MAX_GATES
+from ...model.samples import Bytes
+from ...support.compile_cache import cached, inline
 
 LONGEST_BLOCK = 16_384
 ABSENT = -(2**63)

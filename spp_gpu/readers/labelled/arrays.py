@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ... import named
 from ...errors import InputError
-from ...limits import MAX_RAYS, PIECE_BYTES, check_size
-from ...sweep import CHANNELS, PER_RAY, check_sweep_version
-from .. import scans
+from ...model import named_arrays
+from ...model.limits import MAX_RAYS, PIECE_BYTES, check_size
+from ...model.sweep import CHANNELS, PER_RAY, check_sweep_version
 from ..options import VARIABLES, OptionsFor, ReadOptions
-from ..series import Piece, SweepEnd
+from ..pulses import scans
+from ..pulses.series import Piece, SweepEnd
 from ..sources.source import Notes
 from . import continuous
 from .containers.store import Store
@@ -48,7 +48,7 @@ def pieces(store: Store, notes: Notes, options_for: OptionsFor) -> Iterator[Piec
     arguments: dict[str, object] = {key: whole(store, own, key) for key, own in names.items() if key not in replaced}
     if absent := [names[key] for key, value in arguments.items() if value is None]:
         raise InputError(f"there is no variable {absent[0]!r}; the file has {listing(store)}")
-    arguments = named.settled(arguments, notes.warn) | dict(options.overrides)
+    arguments = named_arrays.settled(arguments, notes.warn) | dict(options.overrides)
     if "mode" in arguments:
         arguments["mode"] = text(arguments["mode"])
     if (origin := whole(store, "source")) is not None:

@@ -7,15 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import named
 from ...errors import InputError
-from ...limits import check_size
-from ...samples import Encoding
-from .. import windows
+from ...model import named_arrays
+from ...model.limits import check_size
+from ...model.samples import Encoding
 from ..options import OptionsFor
-from ..series import Piece, SweepEnd
+from ..pulses import windows
+from ..pulses.series import Piece, SweepEnd
+from ..pulses.table import Layout, PulseTable, Setup, from_decibels
 from ..sources.source import Notes, Source
-from ..table import Layout, PulseTable, Setup, from_decibels
 from .containers.store import Store
 from .variables import MOST_VALUES, Block, text, whole
 
@@ -99,7 +99,7 @@ def frxx(store: Store, radar: str, notes: Notes, options_for: OptionsFor) -> Ite
 
         return block
 
-    names = ("time", "range", "azimuth", "elevation", "prt", "wavelength", *named.SITE)
+    names = ("time", "range", "azimuth", "elevation", "prt", "wavelength", *named_arrays.SITE)
     arguments: dict[str, object] = {name: value for name in names if (value := whole(store, name, name)) is not None}
     for name, variable in (("radar_constant", "Zcal"), ("zdr_offset", "Dcal"), ("phidp_offset", "Pcal")):
         if (value := whole(store, variable)) is not None:
@@ -111,4 +111,6 @@ def frxx(store: Store, radar: str, notes: Notes, options_for: OptionsFor) -> Ite
         arguments |= {name: noise for name, noise in noises if noise}
     mirrored = text(store.attrs.get("phase_direction", "")) == "reversed"
     blocks = {"hh": reader(0), "vv": reader(1)}
-    return pieces((count, gates), blocks, named.settled(arguments, notes.warn), radar, notes, options_for, mirrored)
+    return pieces(
+        (count, gates), blocks, named_arrays.settled(arguments, notes.warn), radar, notes, options_for, mirrored
+    )

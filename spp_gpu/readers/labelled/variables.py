@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import units
 from ...errors import InputError
-from ...samples import to_complex
+from ...model import units
+from ...model.samples import to_complex
 from ..options import AXES, split
 from .containers.store import Array, Store
 

@@ -12,8 +12,8 @@ from typing import Protocol
 import numpy as np
 
 from ...errors import DataWarning, InputError, SweepRefused
-from ...limits import PIECE_BYTES
-from ...samples import Bytes
+from ...model.limits import PIECE_BYTES
+from ...model.samples import Bytes
 
 BLOCK = 1 << 20  # bytes read at a time where no other amount suggests itself
 MOST_WARNINGS = 20

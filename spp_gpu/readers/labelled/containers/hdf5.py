@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from .... import children
+from ....support import child_processes
 from .store import Array, Store, unpacked
 
 
 def open_store(path: str, stack: ExitStack) -> Store:
     environment = {**os.environ, "OMP_NUM_THREADS": "1"}
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    child: Any = children.start(f"{__package__}.hdf5_child", path, environment, **streams)
+    child: Any = child_processes.start(f"{__package__}.hdf5_child", path, environment, **streams)
 
     @stack.callback
     def end() -> None:

@@ -10,7 +10,7 @@ import sys
 import h5py
 import numpy as np
 
-from ....samples import to_complex
+from ....model.samples import to_complex
 from .store import check_whole
 
 SECONDS_TO_LIST, SECONDS_TO_READ = 10, 120  # of processor time, so a slow disk does no harm

@@ -15,7 +15,7 @@ from typing import IO
 
 import numpy as np
 
-from ....samples import to_complex
+from ....model.samples import to_complex
 from .store import Array, Store, check_whole
 
 _HEADER, _LONGEST_START = 128, 1 << 16  # bytes of the file's header, and enough for any array's name and shape

@@ -1,0 +1,1 @@
+"""From a table of pulses to rays and sweeps."""

@@ -1,0 +1,149 @@
+"""Cuts windows of pulses into sweeps, and remembers what one window must tell the next."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.sweep import RHI_MODES
+from ..options import OptionsFor, ReadOptions
+from ..sources.source import Source
+from . import dwells, scans, timing
+from .rays import OpenSweep
+from .series import Piece, SweepEnd
+from .table import DEFAULT_DWELL, ENDS, IDLE, STARTS, PulseTable
+
+MARKED, STREAM_ENDS = "marked", "stream ends"  # what closes a window
+LOOK_AHEAD = 1 / 16  # of a window, that is left to the next
+LONGEST_PAUSE = 60 * 10**9  # ns; after a longer one, a new sweep begins
+LONGEST_CLIMB = 30 * 10**9  # ns; pulses that are left out for longer are reported
+
+
+class Cutter:
+    def __init__(self, source: Source, options_for: OptionsFor) -> None:
+        self.source, self.notes, self.options_for = source, source.notes, options_for
+        self.sweep: OpenSweep | None = None
+        self.last: scans.Scan | None = None
+        self.sweeps, self.trusts_notices = 0, True
+        self.unsettled_since: int | None = None
+        self.first_is_partial = False
+
+    def cut(self, window: PulseTable, closed: str) -> Generator[Piece | SweepEnd, None, int]:
+        """Yield what the window settles, and return how many pulses are done with. No sweep outlasts a `closed` one."""
+        options = self.options_for(window.setup[0].radar)
+        given = {
+            name: np.full(len(window), options.overrides[name])
+            for name in ("azimuth", "elevation")
+            if name in options.overrides
+        }
+        window = replace(window, **given)
+        pause = 1 + scans.first(abs(np.diff(window.time)) > LONGEST_PAUSE)
+        if pause < len(window) - 1 and abs(int(window.time[pause + 1]) - int(window.time[pause - 1])) > LONGEST_PAUSE:
+            window, closed = window[:pause], MARKED  # and not just one stray stamp
+        if self.sweep is None and (skipped := self.begin(window, closed, options)):
+            return skipped
+        sweep = self.sweep
+        assert sweep
+        path, times = scans.trace(window.azimuth, window.elevation, sweep.scan), timing.measure(window)
+        numbers = dwells.grid(times, sweep.skip)
+        end = self.find_end(window, path, numbers, closed, options)
+        if end.cause and not closed and end.stop > len(window) * 3 // 4:  # seen from nearer, more lies ahead
+            limit, end = min(end.stop, len(window) - len(window) // 8) - sweep.dwell, scans.End(len(window), "")
+            limit = max(limit, len(window) // 2)
+        else:
+            limit = end.stop if end.cause or closed else len(window) - max(int(LOOK_AHEAD * len(window)), 1)
+        ends = bool(end.cause or closed)
+        stop = max(end.stop, int(not sweep.pulses))
+        found = sweep.find_dwells(window[:stop], times, path, numbers, limit, options) if stop else None
+        used = stop if ends else limit if not found or not 0 < found.resume < limit else found.resume
+        sweep.report_gaps(window, times, used - ends)
+        if found:
+            yield from sweep.pieces(window, times, path, found, options)
+        sweep.scan, sweep.pulses = scans.advanced(path, sweep.scan, used, sweep.dwell), sweep.pulses + used
+        if ends:
+            yield from self.finish(sweep, end, is_whole=sweep.marked and bool(window.flags[used - 1] & ENDS))
+        elif sweep.rhythm:
+            sweep.skip = (
+                found.resume - used if found and found.resume >= used else -int(numbers[used])
+            ) % sweep.rhythm.dwell
+        return used
+
+    def begin(self, window: PulseTable, closed: str, options: ReadOptions) -> int:
+        """Begin a sweep, or return how many pulses come before it."""
+        if idle := scans.first(window.flags & IDLE == 0):
+            return idle
+        early = window[: max(len(window) // 4, 1)]
+        dwell = options.pulses or int(timing.quantile(early.dwell, 0.5)) or DEFAULT_DWELL
+        cycle = len(window.setup[0].layout.polarisation.sent)
+        dwell, path = max(dwell // cycle, 1) * cycle, scans.trace(window.azimuth, window.elevation)
+        probe = min(2 * dwell, len(window) - 1)  # metadata may come a little late
+        mode, target = window.setup[probe].mode, float(window.fixed_angle[probe])
+        start, moving = scans.settle(path, dwell, target)
+        if mode in scans.UNDIVIDED or (closed and start == len(window) and not self.sweeps):
+            start = 0
+        scan = scans.begin(path, moving, dwell, mode, target)
+        if not start:
+            expected = self.last.moving if self.last else None
+            if mode:
+                expected = scans.ELEVATION if mode in RHI_MODES else scans.AZIMUTH
+            stop = scans.end(path, scan, dwell, np.zeros(0, bool), bool(closed)).stop
+            start = stop * scans.is_slew(path, scan, stop, dwell, expected)
+        if start:
+            self.unsettled_since = self.unsettled_since or int(window.time[0])
+            if int(window.time[start - 1]) - self.unsettled_since > LONGEST_CLIMB:
+                self.notes.warn_once("the antenna holds neither angle for half a minute; those pulses were left out")
+            return start if closed or start < len(window) else max(start - 2 * dwell, 1)
+        self.sweep, self.unsettled_since = (
+            OpenSweep(self.source, scan, dwell, bool(window.flags[0] & STARTS), not self.sweeps),
+            None,
+        )
+        self.note_start(window)
+        if cause := window.setup[0].layout.refusal:
+            self.sweep.refuse(window, f"{cause} is not supported")
+        return 0
+
+    def note_start(self, window: PulseTable) -> None:
+        """A recorder that marks the start of a later sweep would have marked the first, had it been whole."""
+        if not self.sweeps:
+            self.first_is_partial = not window.flags[0] & STARTS and not window.notice[0]
+        elif self.sweeps == 1 and self.first_is_partial and window.flags[0] & STARTS:
+            self.suggest_joining()
+
+    def suggest_joining(self) -> None:
+        if not self.source.joined:
+            self.notes.warn_once("it begins in mid-sweep; if it continues another file, use --join")
+
+    def find_end(
+        self, window: PulseTable, path: scans.Path, numbers: dwells.Indices, closed: str, options: ReadOptions
+    ) -> scans.End:
+        sweep = self.sweep
+        assert sweep
+        dwell = sweep.rhythm.dwell if sweep.rhythm else sweep.dwell
+        between_rays = numbers % dwell == 0
+        if options.azimuth_step and sweep.scan.moving == scans.AZIMUTH:
+            between_rays = np.append(False, np.diff(np.rint(path.angles[scans.AZIMUTH] / options.azimuth_step)) != 0)
+        end = scans.end(path, sweep.scan, dwell, between_rays, bool(closed))
+        # Notices come early and late, so they count only where nothing else divides the sweeps.
+        ordered = np.maximum.accumulate(window.time)
+        noticed = np.searchsorted(ordered, window.notice[window.notice != 0])
+        noticed = noticed[(noticed + sweep.pulses >= dwell) & (noticed < end.stop)]
+        if not (self.trusts_notices and len(noticed)):
+            return end
+        ends_soon = (end.cause or closed == MARKED) and end.stop - noticed[0] < scans.SLEWING * dwell
+        return end if ends_soon else scans.End(int(noticed[0]), "noticed")
+
+    def finish(self, sweep: OpenSweep, end: scans.End, is_whole: bool) -> Iterator[SweepEnd]:
+        scan, last = sweep.scan, self.last
+        came_back = last and (last.mode == "sector" or (last.moving, last.direction) == (scan.moving, -scan.direction))
+        if scan.mode == "azimuth_surveillance" and not scan.named and scan.travel < 360 - scans.OVERRUN:
+            scan = replace(scan, mode="sector") if end.turns_back or came_back or is_whole else scan
+        if sweep.shared:
+            follows_a_start = self.sweeps == 1 and self.first_is_partial and scan.mode == "azimuth_surveillance"
+            if follows_a_start and last and last.mode == scan.mode and last.travel < 360 - scans.OVERRUN <= scan.travel:
+                self.suggest_joining()
+            self.trusts_notices &= end.cause == "noticed"
+            self.sweeps, self.last = self.sweeps + 1, scan
+            yield SweepEnd(scan.mode)
+        self.sweep = None

@@ -1,0 +1,141 @@
+"""The pulses of some rays as arguments of `Sweep`. The samples stay where they lie."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import InputError
+from ...model.limits import check_size
+from ...model.samples import PULSE, Bytes, Encoding, Packed, rows
+from ..options import ReadOptions
+from .dwells import Indices
+from .table import Layout, PulseTable, Setup
+from .timing import Seconds
+
+PROBED_PULSES, PROBED_GATES = 256, 512  # enough to see how samples were packed or cohered
+
+
+class Piece(NamedTuple):
+    """Some rays of a sweep, as arguments for `Sweep` that the user's options have yet to complete."""
+
+    radar: str
+    arguments: dict[str, object]
+
+
+class SweepEnd(NamedTuple):
+    mode: str | None = None  # if only its end showed it, as with a sector
+
+
+def _channels(table: PulseTable, picked: Indices, setup: Setup, data: Bytes) -> dict[str, Packed]:
+    """`picked` (ray, pulse) are rows of the table."""
+    polarisation, channels, gates = setup.layout.polarisation, {}, int(table.gates[picked].max())
+    check_size(gates, picked.shape[1] // polarisation.interval)
+    for name, slots in polarisation.series.items():
+        own = picked[:, slots[0][0] :: polarisation.interval]
+        pulses = np.empty(own.shape, PULSE)
+        pulses["start"] = table.start[own] + table.stride[own] * np.resize([each for _, each in slots], own.shape[1])
+        with np.errstate(over="ignore"):
+            for column in ("gates", "encoding", "scale", "offset"):
+                pulses[column] = getattr(table, column)[own]
+        pulses["turn"] = 1
+        channels[name] = Packed(data, pulses, gates, setup.mirrored)
+    return channels
+
+
+def _ranges(layout: Layout, gates: int, options: ReadOptions) -> NDArray[np.float64]:
+    listed = np.array(layout.ranges[:gates])
+    spacing = listed[-1] - listed[-2] if len(listed) > 1 else options.gate_spacing or layout.gate_spacing or 0.0
+    if len(listed) < gates and not spacing > 0:
+        raise InputError("the file gives no gate spacing; set gate_spacing")
+    first = listed[-1] + spacing if len(listed) else layout.first_gate or 0.0
+    return np.append(listed, first + spacing * np.arange(gates - len(listed)))
+
+
+def _coherence(samples: NDArray[np.complex64], degrees: NDArray[np.float64]) -> float:
+    """How alike successive pulses are, once these phases (ray, pulse) are taken out. Each gate has one vote."""
+    with np.errstate(all="ignore"):
+        turned = np.nan_to_num(samples / abs(samples)) * np.exp(-1j * np.radians(degrees[: len(samples), None]))
+    return float(np.mean(abs(np.mean(turned[..., 1:] * turned[..., :-1].conj(), axis=-1)) ** 2))
+
+
+def _burst_phases(table: PulseTable, own: Indices, channel: int, samples: Packed) -> NDArray[np.float64]:
+    pulses, lead = samples.pulses.copy(), table.burst[own]
+    pulses["start"], pulses["gates"] = table.start[own] + lead + (lead < 0) * channel * table.stride[own], lead != 0
+    return np.angle(Packed(samples.data, pulses, 1).decode()[:, 0], deg=True).astype(float)
+
+
+def _varies(degrees: NDArray[np.float64]) -> bool:
+    return bool(np.isfinite(degrees).all() and abs(np.mean(np.exp(1j * np.radians(np.diff(degrees))))) < 0.99)
+
+
+def _coding(table: PulseTable, picked: Indices, setup: Setup, channels: dict[str, Packed]) -> dict[str, object]:
+    """The transmit phases, from the burst samples or the headers, and whether the samples still carry them.
+
+    Few formats say that reliably, so the recorder is believed only until the echoes show otherwise.
+    """
+    polarisation, hh = setup.layout.polarisation, channels["hh"]
+
+    def sent(name: str) -> list[NDArray[np.float64]]:
+        pulse, channel = polarisation.series[name][0]
+        own = picked[:, pulse :: polarisation.interval]
+        return [
+            _burst_phases(table, own, channel, channels[name]),
+            table.phase[own, min(channel, 1)],
+            table.phase[own, 0],
+        ]
+
+    witnesses = {number: each for number, each in enumerate(sent("hh")[:2]) if hh.shape[2] > 1 and _varies(each)}
+    if not witnesses:
+        return {"cohered": True}
+    probe = hh[: max(PROBED_PULSES // hh.shape[2], 1), :PROBED_GATES, :].decode()
+    gains = {
+        number: _coherence(probe, phases) / (_coherence(probe, 0 * phases) or 1) for number, phases in witnesses.items()
+    }
+    best = max(gains, key=lambda number: gains[number] * (1.2 if number == 0 else 1))
+    believed = setup.cohered and not (best == 0 and setup.mode is None)
+    if gains[best] < 1 / 1.5 or (believed and gains[best] < 1.5):
+        return {"cohered": True, "tx_phase": witnesses[max(witnesses)]}
+    turned = {}
+    for name in channels.keys() - {"hh"}:  # what differs from hh's phase is taken out here
+        own = next((each for each in sent(name)[best:] if _varies(each)), witnesses[best])
+        turned[name] = channels[name].turned(np.exp(1j * np.radians(witnesses[best] - own)).astype(np.complex64))
+    return {"tx_phase": witnesses[best], **turned}
+
+
+def arguments(
+    table: PulseTable, picked: Indices, prts: Seconds, data: Bytes, options: ReadOptions
+) -> dict[str, object]:
+    """`picked` (ray, pulse) are rows of the table that share a set-up, and `prts` their intervals."""
+    setup = table.setup[picked[0, 0]]
+    polarisation, channels = setup.layout.polarisation, _channels(table, picked, setup, data)
+    prt = prts if np.ptp(prts, axis=1).any() else prts[:, 0] if np.ptp(prts) else float(prts[0, 0])
+    return {
+        **setup.arguments,
+        **channels,
+        **(_coding(table, picked, setup, channels) if setup.layout.coded else {}),
+        "prt": prt * polarisation.interval if prts.all() else None,
+        "vv_delay": prts[:, 0] * polarisation.vv_delay,
+        "range": _ranges(setup.layout, channels["hh"].gates, options),
+        "time": table.time[picked[:, picked.shape[1] // 2]].astype("datetime64[ns]"),
+    }
+
+
+def other_packing(samples: Packed) -> str | None:
+    """The name of Vaisala's other packing, if the samples look like it.
+
+    Samples are as often positive as negative at any size, so only the true sign bit is even within each exponent.
+    """
+    pulses = samples.pulses.ravel()[:PROBED_PULSES]
+    if pulses["encoding"][0] not in (Encoding.HIGH_SNR, Encoding.LEGACY):
+        return None
+    codes = rows(samples.data, pulses["start"], 4 * min(pulses["gates"].min(), PROBED_GATES // 4)).view("<u2")
+    codes, unevenness = codes[codes > 0], {}
+    for encoding, sign_bit in ((Encoding.HIGH_SNR, 11), (Encoding.LEGACY, 10)):
+        counts = np.bincount(codes >> sign_bit, minlength=64).reshape(-1, 2)
+        unevenness[encoding] = np.sum(np.diff(counts)[:, 0] ** 2 / np.maximum(counts.sum(axis=1), 1))
+    own = unevenness.pop(Encoding(pulses["encoding"][0]))
+    ((other, theirs),) = unevenness.items()
+    return other.name.lower() if own > 50 + 4 * theirs and len(np.unique(codes)) > 100 else None

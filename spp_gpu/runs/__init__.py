@@ -1,0 +1,1 @@
+"""Inputs to outputs: settings, threads and reports."""

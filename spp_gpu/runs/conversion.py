@@ -1,0 +1,180 @@
+"""One input to one output, in pieces of bounded size. Reading, filtering and writing overlap."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import chain, count
+from pathlib import Path
+
+import numpy as np
+
+from .. import __version__, backends, engine
+from ..errors import DeviceFault, describe_error, naming
+from ..filters import FILTERS, resolve
+from ..model.moments import Moments
+from ..readers.pulses.series import SweepEnd
+from ..readers.reading import Part, Reading, name_of, parts
+from ..support.atomic_files import check_distinct, is_disk_full
+from ..volumes import dual_prf
+from ..writers.options import SUFFIXES
+from ..writers.volume import Volume
+from ..writers.writing import gathering
+from .report import DEVICE, DISK, FileResult
+from .settings import Settings
+from .summary import Summary
+from .threads import Consumer, Producer, Watch
+
+Progress = Callable[[int], object]  # called with the bytes read so far
+Filtered = Moments | SweepEnd
+
+
+@dataclass(frozen=True)
+class Task:
+    inputs: tuple[str, ...]
+    output: str
+    joined: bool = False  # the inputs are one stream
+    each_sweep: bool = False  # `output` is a folder that gets a file for each sweep, so the stream may be endless
+    stored_at: str | None = None  # a copy of the one input
+
+    def result(self) -> FileResult:
+        return FileResult(self.inputs[0] if len(self.inputs) == 1 else name_of(self.inputs), self.output)
+
+
+def convert(
+    task: Task, settings: Settings, threads: int | None = None, progress: Progress = lambda read: None,
+    warn: Callable[[str], object] | None = None,
+) -> FileResult:  # fmt: skip
+    """Whatever goes wrong is returned as the result's `error`, so that one file cannot stop a run.
+
+    Warnings go to `warn` as they come, or else into the result.
+    """
+    result, start = task.result(), time.perf_counter()
+    try:
+        check_distinct([task.output], [*task.inputs, settings.path])
+        _Conversion(task, settings, result, warn or result.warnings.append).run(threads, progress)
+    except Exception as error:
+        result.fail(describe_error(error), DEVICE if isinstance(error, DeviceFault) else DISK * is_disk_full(error))
+    result.seconds = round(time.perf_counter() - start, 3)
+    return result
+
+
+class _Conversion:
+    def __init__(self, task: Task, settings: Settings, result: FileResult, warn: Callable[[str], object]) -> None:
+        self.task, self.settings, self.result, self.warn, self.summary = task, settings, result, warn, Summary()
+        self.has_site = True
+        common, path = settings.choices(), task.inputs[0]
+        backend = backends.choose(common.backend, FILTERS[common.filter]())
+        self.reading = Reading(
+            lambda radar: settings.choices(path, radar).reading, lambda warning: warn(str(warning)),
+            backends.buffers_for(backend), task.stored_at,
+        )  # fmt: skip
+        self.watch = Watch(None if path == "-" else common.timeout, lambda: self.reading.bytes_read)
+
+    def run(self, threads: int | None, progress: Progress) -> None:
+        write = self.write_each_sweep if self.task.each_sweep else self.write_one_file
+        pieces = parts(self.task.inputs, self.reading, self.task.joined)
+        running = deque[Callable[[], Filtered]]()
+        with self.interruptible(), Consumer(self.watch, write) as writer, Producer(self.watch, pieces) as reader:
+
+            def hand_on(leaving: int = 0) -> None:
+                while len(running) > leaving:
+                    writer.give(running.popleft()())
+
+            try:
+                while part := reader.take(meanwhile=hand_on):
+                    running.append(self.start(part, threads))
+                    is_waiting, part = self.result.backend == "cuda", None  # that frees its buffer
+                    hand_on(leaving=is_waiting)  # a GPU works on one piece while the last is collected
+                    progress(self.reading.bytes_read)
+                hand_on()
+            finally:
+                self.reading.stop.set()
+                with suppress(Exception):
+                    backends.wait_for_all(list(running))
+            writer.finish()
+        if not self.has_site:
+            self.warn(f"{self.result.input}: the output has no site; set --latitude, --longitude and --altitude")
+        self.result.spp_version = __version__
+        self.summary.enter(self.result)
+
+    def start(self, part: Part | SweepEnd, threads: int | None) -> Callable[[], Filtered]:
+        if isinstance(part, SweepEnd):
+            return lambda: part
+        result, sweep = self.result, part.sweep
+        result.radar = sweep.attrs["instrument_name"]
+        chosen = self.settings.choices(self.task.inputs[0], result.radar)
+        self.has_site &= None not in (sweep.latitude, sweep.longitude, sweep.altitude)
+        with naming(name_of(self.task.inputs)):
+            method = resolve(chosen.filter, sweep, chosen.parameters)
+            result.backend = backends.choose(chosen.backend, method)
+            return engine.start(
+                sweep, method, result.backend, threads=threads, mask=chosen.mask, spectra=chosen.spectra
+            )
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """A pipe cannot be read again, so the first Ctrl-C only ends it."""
+        if self.task.inputs != ("-",) or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def end_stream(*details: object) -> None:
+            signal.signal(signal.SIGINT, before)
+            interrupted.append(True)
+            self.reading.stop.set()
+
+        interrupted, before = list[bool](), signal.signal(signal.SIGINT, end_stream)
+        try:
+            yield
+        except Exception:
+            if interrupted and not self.result.rays:
+                raise KeyboardInterrupt from None
+            raise
+        finally:
+            signal.signal(signal.SIGINT, before)
+        if interrupted:
+            self.warn("standard input: interrupted; the rays so far were kept")
+
+    def add_sweep(self, volume: Volume, first: Moments, rest: Iterator[Filtered]) -> None:
+        ends: list[SweepEnd] = []
+
+        def pieces() -> Iterator[Moments]:
+            for piece in chain([first], rest):
+                if isinstance(piece, SweepEnd):
+                    return ends.append(piece)
+                yield piece
+
+        for moments in dual_prf.unfolded_in_turn(pieces()):
+            volume.add(moments)
+            self.summary.add(moments)
+            self.result.rays += len(moments)
+        volume.end_sweep(ends[0].mode)
+        self.result.sweeps += 1
+
+    def write_one_file(self, filtered: Iterator[Filtered]) -> None:
+        with gathering(self.task.output, self.settings.choices().writing, self.warn, self.watch.tick) as volume:
+            for first in filtered:
+                assert isinstance(first, Moments)
+                self.add_sweep(volume, first, filtered)
+
+    def write_each_sweep(self, filtered: Iterator[Filtered]) -> None:
+        """Each file is named by its time, and replaces none."""
+        options = self.settings.choices().writing
+        for first in filtered:
+            assert isinstance(first, Moments)
+            stem = str(np.datetime64(first.rays["time"][0], "s")).replace("-", "").replace(":", "")
+            names = (
+                Path(self.task.output, f"{stem}{f'_{copy}' * (copy > 1)}{SUFFIXES[options.format]}")
+                for copy in count(1)
+            )
+            with gathering(
+                next(name for name in names if not os.path.lexists(name)), options, self.warn, self.watch.tick
+            ) as volume:
+                self.add_sweep(volume, first, filtered)
