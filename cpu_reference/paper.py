@@ -1,12 +1,15 @@
 """The SPP filter of Wang et al. (2021), doi:10.11999/JEIT200605."""
 
+from dataclasses import replace
+
 from . import closing, threshold
 from . import objects as labelling
 from .arrays import Complex, Mask, Real, power
-from .moments import Filtered, Radar, fields, masked_sums
 from .noise import estimate, prefer_given
+from .products import Filtered, Products, Radar
 from .spectra import blank_missing, lag_one_gain, spectra
 from .spectra import window as make_window
+from .sums import masked_sums, unshrunk
 
 
 def refine(
@@ -45,7 +48,7 @@ def run(
 
 
 def measure(picture: Complex, mask: Mask, weights: Real, radar: Radar, steps: dict[str, Real | Mask]) -> Filtered:
-    """The moments of the masked cells of (channel, gate, bin) spectra made with `weights`."""
-    noise = prefer_given(estimate(picture, weights), radar.noise_h, radar.noise_v)
-    sums = masked_sums(picture, mask, noise, lag_one_gain(weights), radar.delay)
-    return Filtered(fields(sums, power(picture[0]).sum(-1) - noise.h, noise, radar), mask, noise, steps)
+    """The products of the masked cells of (channel, gate, bin) spectra made with `weights`."""
+    noise = prefer_given(replace(estimate(picture, weights), cross=0j), radar.noise_h, radar.noise_v)
+    sums = unshrunk(masked_sums(picture, mask, noise, radar.delay, radar.stagger), lag_one_gain(weights))
+    return Filtered(Products.of(sums, power(picture[0]).sum(-1), noise.h), mask, noise, steps)

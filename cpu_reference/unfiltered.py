@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from .arrays import Complex
-from .moments import Filtered, Radar, covariances, fields, pulse_pair
 from .noise import Noise, estimate, prefer_given
+from .products import Filtered, Products, Radar
 from .spectra import blank_missing, spectra, window
+from .sums import covariances, pulse_pair
 
 
 def find_noise(samples: Complex, radar: Radar) -> Noise:
@@ -20,5 +21,7 @@ def find_noise(samples: Complex, radar: Radar) -> Noise:
 def run(ray: Complex, radar: Radar) -> Filtered:
     samples = blank_missing(ray)
     noise = find_noise(samples, radar)
-    sums = pulse_pair(covariances(samples), noise, radar.delay)
-    return Filtered(fields(sums, sums.h, noise, radar), np.ones(samples.shape[1:], bool), noise, {})
+    raw = covariances(samples, radar.stagger)
+    return Filtered(
+        Products.of(pulse_pair(raw, noise, radar.delay), raw.h, noise.h), np.ones(samples.shape[1:], bool), noise, {}
+    )

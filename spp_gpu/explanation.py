@@ -10,16 +10,17 @@ from numpy.typing import NDArray
 
 from cpu_reference import threshold
 from cpu_reference.arrays import Complex, Real, power
+from cpu_reference.products import Filtered
 from cpu_reference.spectra import blank_missing, spectra, window
 
 from .backends.job import Job
-from .backends.reference import filter_ray
+from .backends.plan import Series
+from .backends.reference import decode, filter_series
 from .errors import InputError
 from .filters import SPP, Filter, resolve
 from .model.moments import describe
-from .model.samples import Samples, to_numpy
+from .model.samples import Samples
 from .model.sweep import Sweep
-from .waveforms import one_spectrum
 
 
 def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr.Dataset:
@@ -31,26 +32,26 @@ def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr
     """
     if not -sweep.shape[0] <= ray < sweep.shape[0]:
         raise InputError(f"there is no ray {ray}: the sweep has {sweep.shape[0]}, counted from 0")
-    job = one_spectrum(Job(sweep, resolve(filter, sweep)), ray)
-    sweep, filtered = job.sweep, filter_ray(job, 0)
-    picture = ray_spectra(job, list(sweep.channels.values()), 0)
+    job, series = one_ray(sweep, resolve(filter, sweep), ray)
+    sweep, filtered = job.sweep, _filtered(job, series)
+    picture = ray_spectra(job, list(sweep.channels.values()))
     cells, dbz = ("range", "doppler"), {"units": "dBZ"}
     variables: dict[str, Any] = {
-        f"spectrum_{name}": (cells, _to_dbz(job, power(channel)), dbz)
+        f"spectrum_{name}": (cells, _to_dbz(series, power(channel)), dbz)
         for name, channel in zip(sweep.channels, picture, strict=True)
     }
     own = job.filter if isinstance(job.filter, SPP) else None
     rho_sigma = own.sigma if own and not own.needs_cross_polar else SPP.c_band().sigma
-    variables["srhohv"] = (cells, threshold.spectral_rhohv(picture, rho_sigma, job.delay), {"units": "1"})
+    variables["srhohv"] = (cells, threshold.spectral_rhohv(picture, rho_sigma, series.delay), {"units": "1"})
     if len(picture) == 4:
         ldr_sigma = own.sigma if own and own.needs_cross_polar else SPP.x_band().sigma
         variables["sldr"] = (cells, threshold.spectral_ldr(picture, ldr_sigma), {"units": "dB"})
     steps: dict[str, Any] = {**filtered.steps, "mask": filtered.mask}
     if "cleaned" in steps:
-        variables["spectrum_cleaned"] = (cells, _to_dbz(job, steps.pop("cleaned")), dbz)
+        variables["spectrum_cleaned"] = (cells, _to_dbz(series, steps.pop("cleaned")), dbz)
     variables |= {name: (cells, step) for name, step in steps.items()}
-    if "REMOVED" in filtered.fields:
-        variables["REMOVED"] = ("range", filtered.fields["REMOVED"].astype(np.uint8), describe("REMOVED"))
+    if job.filter.name == "adaptive":
+        variables["REMOVED"] = ("range", filtered.products.flags.astype(np.uint8), describe("REMOVED"))
     coords = {
         "range": ("range", sweep.range, describe("range")),
         "velocity": ("doppler", sweep.velocity, {"units": "m s-1"}),
@@ -66,19 +67,29 @@ def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr
     return xr.Dataset(variables, coords, attrs)
 
 
+def one_ray(sweep: Sweep, method: Filter, ray: int) -> tuple[Job, Series]:
+    """The job of one ray, and the series whose spectra it has."""
+    job = Job(sweep[ray], method, want_mask=True)
+    return job, job.groups[0].plan.series[0]
+
+
+def _filtered(job: Job, series: Series) -> Filtered:
+    return filter_series(decode(job, job.channels, 0), series, job.given_noise[0])
+
+
 def spectral_reflectivity(job: Job, ray: int) -> NDArray[np.float64]:
     """(gate, bin) dBZ of hh, after whatever the filter does to the samples themselves."""
-    job = one_spectrum(job, ray)
+    job, series = one_ray(job.sweep, job.filter, ray)
     if job.filter.name in ("adaptive", "threshold", "gmap"):
-        return _to_dbz(job, np.asarray(filter_ray(job, 0).steps["cleaned"], float))
-    return _to_dbz(job, power(ray_spectra(job, job.channels[:1], 0)[0]))
+        return _to_dbz(series, np.asarray(_filtered(job, series).steps["cleaned"], float))
+    return _to_dbz(series, power(ray_spectra(job, job.channels[:1])[0]))
 
 
-def ray_spectra(job: Job, channels: list[Samples], ray: int) -> Complex:
-    """(channel, gate, bin) under the filter's window."""
-    samples = blank_missing(np.concatenate([to_numpy(channel[ray : ray + 1]) for channel in channels]))
+def ray_spectra(job: Job, channels: list[Samples]) -> Complex:
+    """(channel, gate, bin) of the job's first ray, under the filter's window."""
+    samples = blank_missing(decode(job, channels, 0))
     return spectra(samples, window(getattr(job.filter, "window", "hann"), samples.shape[-1]))
 
 
-def _to_dbz(job: Job, spectral_power: Real) -> NDArray[np.float64]:
-    return 10 * np.log10(np.where(spectral_power > 0, spectral_power, np.nan)) + job.to_dbz[:, None]
+def _to_dbz(series: Series, spectral_power: Real) -> NDArray[np.float64]:
+    return 10 * np.log10(np.where(spectral_power > 0, spectral_power, np.nan)) + series.to_dbz[:, None]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Index, Mask, from_gate
-from ..moments import Sums
+from ..arrays import Index, Mask, along_range
 from ..noise import Noise
+from ..sums import Sums
 
 LDR_LIMIT = 0.5  # -3 dB; hail and debris stay well below
 SIGMAS = 3.0
@@ -16,7 +16,5 @@ def depolarised(sums: Sums, cells: Index, pulses: int, noise: Noise) -> Mask:
     doubt = SIGMAS * noise.vh * np.sqrt(2 * cells) / pulses
     high = (cells > 0) & (sums.vh > doubt) & (sums.vh > LDR_LIMIT * sums.h)
     low = (cells > 0) & (sums.vh + doubt < LDR_LIMIT * sums.h)
-    highs, lows = (
-        np.sum([from_gate(vote, offset) for offset in range(-REACH, REACH + 1)], axis=0) for vote in (high, low)
-    )
+    highs, lows = along_range(high, REACH), along_range(low, REACH)
     return (cells > 0) & ~low & (highs >= QUORUM) & (high | (highs > lows))

@@ -49,9 +49,10 @@ class Design:
     grow_sigmas: float
 
 
-def polynomials(pulses: int, orders: int) -> Real:
-    """Discrete orthonormal polynomials (order, pulse), by a recurrence that is stable at any order."""
-    time = np.linspace(-1, 1, pulses)
+def polynomials(pulses: int, orders: int, stagger: float = 0.0) -> Real:
+    """Discrete orthonormal polynomials (order, pulse) at the pulses' times, by a recurrence that is stable."""
+    time = np.arange(pulses) + stagger * (np.arange(pulses) % 2)
+    time = 2 * time / time[-1] - 1
     basis = np.full((orders, pulses), pulses**-0.5)
     for order in range(1, orders):
         following = time * basis[order - 1]
@@ -114,7 +115,9 @@ def probe_orders(edges: Index, core: int) -> Index:
 
 
 @lru_cache(maxsize=16)
-def design(pulses: int, nyquist: float, clutter_width: float, scan_width: float, false_alarm: float) -> Design:
+def design(
+    pulses: int, nyquist: float, clutter_width: float, scan_width: float, false_alarm: float, stagger: float = 0.0
+) -> Design:
     """Widths and `nyquist` are in m/s; `false_alarm` is the chance that a noise cell starts an echo."""
     bins_per_speed = pulses / (2 * nyquist)
     # An antenna of unknown rate may turn one beam width in a dwell, which spreads clutter by 0.27 bins.
@@ -123,12 +126,13 @@ def design(pulses: int, nyquist: float, clutter_width: float, scan_width: float,
     edges = BAND_EDGES * min(max(round(width / 2), 1), 8)  # so that wide clutter fills few bands
     edges = edges[: np.searchsorted(edges, needed) + 2]
     edges = edges[edges <= min(max(pulses // 2, min(pulses, 32)), MAX_ORDERS)]
-    basis = polynomials(pulses, edges[-1])
-    typical = expected_energy(basis, width)
+    # Clutter spreads over the orders as it would at even times.
+    basis, even = polynomials(pulses, edges[-1], stagger), polynomials(pulses, edges[-1])
+    typical = expected_energy(even, width)
     core = max(2, min(np.sum(typical > typical[0] / 10), edges[-3]))
     orders = probe_orders(edges, core)
     probes, probe_edges = basis[orders], np.searchsorted(orders, edges)
-    widest, steady = (expected_energy(probes, each) for each in (2 * width, STEADY_WIDTH * bins_per_speed))
+    widest, steady = (expected_energy(even[orders], each) for each in (2 * width, STEADY_WIDTH * bins_per_speed))
     reached = widest[probe_edges[:-1], None] > CLUTTER_DEPTH * widest.sum()
     parts = min(max(core + 1, 4), pulses)
     distance = np.arange(min(SKIRT_REACH, pulses // 2) + 1)

@@ -6,9 +6,10 @@ import numpy as np
 
 from .. import noise as tiles
 from ..arrays import Complex, Mask, Real, along_range, power, ratio
-from ..moments import Radar, Sums, covariances
 from ..noise import Noise
+from ..products import Radar
 from ..spectra import spectra, window
+from ..sums import Sums, covariances
 from .design import sample_stride
 from .survey import sampled
 

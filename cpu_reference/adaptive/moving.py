@@ -6,9 +6,10 @@ Their H-V phase scatters from gate to gate. No offset of ZDR or PHIDP changes th
 import numpy as np
 
 from ..arrays import Complex, Mask, Real, along_range, power, ratio, unit
-from ..moments import Radar, Sums
 from ..noise import Noise
+from ..products import Radar
 from ..spectra import smooth
+from ..sums import Sums
 
 REACH = 6  # gates each way
 PURE, DOUBT = 0.8, 2.5  # melting snow is more coherent along range than this, give or take so many sigmas

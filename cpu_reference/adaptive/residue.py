@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Mask, Real, along_range
-from ..moments import Sums
+from ..sums import Sums
 from .likeness import REACH, peers, signature, votes
 
 SUSPECT = 3e-3  # of the power that was removed

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Real, ratio
-from ..moments import Sums
 from ..spectra import bin_phase
+from ..sums import Sums, unshrunk
 
 PASSES = 8
 MOST_GAIN = 10.0  # the fit may not claim more than this many times the power that was seen
@@ -28,4 +28,5 @@ def restore(seen: Sums, lost: Real, lag_gain: Real) -> Sums:
         h = seen.h / np.maximum(1 - filled.sum(axis=-1), 1 / MOST_GAIN)
         lag_one = seen.lag_one + ratio(h - seen.h, filled.sum(axis=-1)) * (filled @ np.exp(1j * phase))
     growth = ratio(h, seen.h)
-    return Sums(h, seen.v * growth, seen.vh * growth, seen.cross * growth, lag_one / lag_gain)
+    whole = Sums(h, seen.v * growth, seen.vh * growth, seen.cross * growth, lag_one, seen.swing * growth)
+    return unshrunk(whole, lag_gain)

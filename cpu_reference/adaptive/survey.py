@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Complex, Mask, power, ratio
-from ..moments import covariances
+from ..sums import covariances
 from .design import GROUP, Design
 
 CORRELATED = 0.4  # sum of the squared correlations in time and from H to V, of rain as strong as the noise

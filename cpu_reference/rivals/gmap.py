@@ -5,9 +5,10 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from ..arrays import Complex, Mask, Real, power, ratio
-from ..moments import Filtered, Radar, Sums, fields, masked_sums
 from ..noise import Noise
+from ..products import Filtered, Products, Radar
 from ..spectra import bin_phase, blank_missing, lag_one_gain, spectra, window
+from ..sums import Sums, masked_sums
 from ..unfiltered import find_noise
 
 BLACKMAN_ABOVE, RECT_BELOW = 10**4.0, 10**0.25  # clutter-to-signal ratios of 40 and 2.5 dB
@@ -38,7 +39,7 @@ def refill(seen: Sums, notch: Mask, lag_gain: float) -> tuple[Real, Complex, Rea
     """Power, lag-one correlation and the fill (gate, bin), once the Gaussian has settled."""
     phase = bin_phase(notch.shape[1])
     step = 2 * np.pi / len(phase)
-    h, lag_one, fill = seen.h.copy(), seen.lag_one * lag_gain, np.zeros(notch.shape)
+    h, lag_one, fill = seen.h.copy(), seen.lag_one.copy(), np.zeros(notch.shape)
     moving = np.flatnonzero(notch.any(axis=1) & (h > 0))
     for _ in range(MOST_PASSES):
         before, angle = h[moving], np.angle(lag_one[moving])
@@ -47,13 +48,13 @@ def refill(seen: Sums, notch: Mask, lag_gain: float) -> tuple[Real, Complex, Rea
         model = before[:, None] * step / np.sqrt(2 * np.pi * variance) * np.exp(-0.5 * offset**2 / variance)
         fill[moving] = notch[moving] * model
         h[moving] = seen.h[moving] + fill[moving].sum(axis=1)
-        lag_one[moving] = seen.lag_one[moving] * lag_gain + fill[moving] @ np.exp(1j * phase)
+        lag_one[moving] = seen.lag_one[moving] + fill[moving] @ np.exp(1j * phase)
         turned = np.abs(np.angle(lag_one[moving] * np.exp(-1j * angle)))
         moving = moving[(np.abs(h[moving] / before - 1) > SETTLED_POWER) | (turned > SETTLED_PHASE)]
     return h, lag_one / lag_gain, fill
 
 
-def attempt(samples: Complex, name: str, noise: Noise, width: float, delay: float) -> Attempt:
+def attempt(samples: Complex, name: str, noise: Noise, width: float, radar: Radar) -> Attempt:
     pulses = samples.shape[-1]
     weights, centre = window(name, pulses), slice(pulses // 2 - 1, pulses // 2 + 2)
     picture, shape = spectra(samples, weights), clutter_shape(weights, width)
@@ -64,12 +65,12 @@ def attempt(samples: Complex, name: str, noise: Noise, width: float, delay: floa
     gaussian = np.exp(-0.5 * (bin_phase(pulses) / spread) ** 2)
     notch = clutter[:, None] * gaussian / gaussian.sum() > noise.h / pulses
     lag_gain = lag_one_gain(weights) if name != "rect" else 1 - 1 / pulses  # a periodogram's lag wraps
-    seen = masked_sums(picture, ~notch, noise, lag_gain, delay)
+    seen = masked_sums(picture, ~notch, noise, radar.delay, radar.stagger)
     h, lag_one, fill = refill(seen, notch, lag_gain)
     growth = ratio(h, seen.h)
     removed = np.maximum(hh.sum(axis=1) - noise.h - h, 0)
     return Attempt(
-        Sums(h, seen.v * growth, seen.vh * growth, seen.cross * growth, lag_one),
+        Sums(h, seen.v * growth, seen.vh * growth, seen.cross * growth, lag_one, seen.swing * growth / lag_gain),
         notch,
         np.where(notch, fill, hh),
         ratio(removed, np.maximum(h, 0) + noise.h),
@@ -81,7 +82,7 @@ def run(ray: Complex, radar: Radar, *, clutter_width: float, log: float) -> Filt
     noise = find_noise(samples, radar)
     width = np.pi * np.hypot(clutter_width, radar.scan_width) / radar.nyquist
     attempts = hamming, blackman, rect = [
-        attempt(samples, w, noise, width, radar.delay) for w in ("hamming", "blackman", "rect")
+        attempt(samples, w, noise, width, radar) for w in ("hamming", "blackman", "rect")
     ]
     # Hamming's side lobes hide ratios near 40 dB from it, so the ratio under Blackman counts as well.
     strong = np.maximum(hamming.clutter_to_signal, blackman.clutter_to_signal) > BLACKMAN_ABOVE
@@ -90,7 +91,7 @@ def run(ray: Complex, radar: Radar, *, clutter_width: float, log: float) -> Filt
     pick = np.select([strong | leaking, weak], [1, 2], 0), np.arange(samples.shape[1])
     sums = Sums(*(np.array(each)[pick] for each in zip(*(astuple(a.sums) for a in attempts), strict=True)))
     reported = sums.h + noise.h > noise.h * 10 ** (log / 10)
-    moments = fields(replace(sums, h=sums.h * reported), power(samples[0]).mean(axis=-1) - noise.h, noise, radar)
+    products = Products.of(replace(sums, h=sums.h * reported), power(samples[0]).mean(axis=-1), noise.h)
     notch = np.array([a.notch for a in attempts])[pick]
     steps = {"cleaned": np.array([a.filled for a in attempts])[pick], "notch": notch}
-    return Filtered(moments, reported[:, None] & ~notch, noise, steps)
+    return Filtered(products, reported[:, None] & ~notch, noise, steps)

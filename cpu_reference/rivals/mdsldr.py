@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import closing, paper, threshold
 from ..arrays import Complex, Mask, Real, from_gate
-from ..moments import Filtered, Radar
+from ..products import Filtered, Radar
 from ..spectra import blank_missing, spectra
 from ..spectra import window as make_window
 

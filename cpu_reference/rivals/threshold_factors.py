@@ -1,14 +1,16 @@
 """A fixed ground-clutter high-pass, pulse-pair moments, and the RVP processors' gate tests."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from scipy.signal.windows import dpss
 
-from ..arrays import Complex, Real, power, ratio
-from ..moments import Filtered, Radar, covariances, fields, pulse_pair
+from ..arrays import Complex, Mask, Real, power, ratio
 from ..noise import Noise
+from ..products import NO_POWER, NO_SQI, NO_VELOCITY, NO_WIDTH, Filtered, Products, Radar
 from ..spectra import blank_missing, spectra, window
+from ..sums import covariances, pulse_pair
 from ..unfiltered import find_noise
 
 REJECTION = 1e-4  # the high-pass takes every Slepian sequence with more than this in the stop band
@@ -31,16 +33,18 @@ def run(ray: Complex, radar: Radar, *, stop_band: float, log: float, sqi: float,
     samples = raw - raw @ basis.T @ basis
     noise = find_noise(raw, radar)
     left = 1 - len(basis) / pulses
-    sums = pulse_pair(covariances(samples), Noise(left * noise.h, left * noise.v, left * noise.vh), radar.delay)
-    moments = fields(sums, power(raw[0]).mean(axis=-1) - noise.h, noise, radar)
+    floor = Noise(left * noise.h, left * noise.v, left * noise.vh)
+    sums, total = pulse_pair(covariances(samples, radar.stagger), floor, radar.delay), power(raw[0]).mean(axis=-1)
 
-    received = sums.h + left * noise.h
-    not_clutter = ~(moments["CCORH"] <= ccor)
-    powerful = not_clutter & (received > left * noise.h * 10 ** (log / 10))
+    received = sums.h + floor.h
+    not_clutter = (sums.h <= 0) | (sums.h > (total - noise.h) * 10 ** (ccor / 10))
+    powerful = not_clutter & (received > floor.h * 10 ** (log / 10))
     coherent = not_clutter & (ratio(np.abs(sums.lag_one), received) > sqi)
-    needs = {"DBTH": True, "VRADH": coherent, "WRADH": coherent & (moments["SNRH"] > sig)}
-    moments = {name: np.where(needs.get(name, powerful), values, np.nan) for name, values in moments.items()}
+    significant = coherent & (sums.h > noise.h * 10 ** (sig / 10))
+    flags = (NO_POWER | NO_SQI) * ~powerful | NO_VELOCITY * ~coherent | NO_WIDTH * ~significant
+    products = Products.of(replace(sums, h=sums.h * (powerful | coherent)), total, noise.h, flags, left)
 
     hann = window("hann", pulses)
     passes = power(spectra(basis + 0j, hann)).sum(axis=0) * pulses < 0.5
-    return Filtered(moments, powerful[:, None] & passes, noise, {"cleaned": power(spectra(samples[0], hann))})
+    steps: dict[str, Real | Mask] = {"cleaned": power(spectra(samples[0], hann))}
+    return Filtered(products, powerful[:, None] & passes, noise, steps, samples)

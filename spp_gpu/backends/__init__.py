@@ -53,6 +53,11 @@ def load(name: str) -> ModuleType:
     return importlib.import_module(f".{name}" if name == "reference" else f".{name}.run", __name__)
 
 
+def works_alone(name: str) -> bool:
+    """Whether the back end goes on after its `start` has returned."""
+    return name == "cuda"
+
+
 def buffers_for(name: str) -> Callable[[int], Bytes]:
     """What to read a file into, for use from any thread: pinned memory for a GPU."""
     if name == "cuda":

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cpu_reference.products import SECOND_TRIP
+
+from ..errors import InputError
 from ..filters import Filter
 from ..model.samples import Samples, to_numpy
 from ..model.sweep import Sweep
+from ..model.waveform import UNIFORM, waveforms
+from . import plan
 
 if TYPE_CHECKING:
     import cupy
@@ -21,18 +27,31 @@ FIELDS = ("DBZH", "DBTH", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP", "SNRH", "CC
 PIPELINES = {"paper": "paper", "none": "unfiltered", "adaptive": "adaptive"}  # each filter's module in a back end
 
 
+class Surveillance(NamedTuple):
+    """What long pulses saw where each of a job's rays points."""
+
+    power: NDArray[np.float32]  # (ray, gate) of the weather, on any one scale
+    metres: plan.Metres
+
+
+class Group(NamedTuple):
+    """The rays of one waveform."""
+
+    rays: NDArray[np.intp]
+    plan: plan.Plan
+
+
 @dataclass(frozen=True)
 class Job:
-    """A back end gets only jobs whose sweep has one PRT; `waveforms` makes them."""
+    """A sweep as it was recorded, and what is to be made of it."""
 
     sweep: Sweep
     filter: Filter
     want_mask: bool = False
     threads: int | None = None
     progress: Callable[[int], object] = lambda rays: None  # called as rays are finished
-
-    def on(self, sweep: Sweep) -> Job:
-        return replace(self, sweep=sweep)
+    later_trips: bool = False  # the result's gates go on past the sweep's
+    surveillance: Surveillance | None = None
 
     @property
     def channels(self) -> list[Samples]:
@@ -41,18 +60,63 @@ class Job:
         wanted = ("hh", "vv", "vh", "hv") if self.filter.needs_cross_polar else ("hh", "vv", "vh")
         return [held[name] for name in wanted if name in held]
 
-    @property
-    def delay(self) -> float:
-        """The lag of vv, in pulse intervals."""
-        return float(self.sweep.vv_delay / self.sweep.prt)
+    @cached_property
+    def _waveforms(self) -> list[tuple[NDArray[np.intp], plan.Waveform, NDArray[np.float64]]]:
+        found = waveforms(self.sweep)
+        for kind in {waveform.kind for _, waveform, _ in found} - {UNIFORM}:
+            if self.want_mask:
+                raise InputError(f"a ray of {kind} has no one spectrum, so masks and spectra are not supported")
+            if self.surveillance:
+                raise InputError(f"a sweep of {kind} has long pulses of its own, and takes no surveillance")
+        return found
 
-    @property
-    def to_dbz(self) -> NDArray[np.float64]:
-        """(gate,) dB that turn 10 log10(power) into reflectivity; NaN at and behind the radar."""
-        metres = self.sweep.range
-        return 20 * np.log10(np.where(metres > 0, metres, np.nan) / 1000) + self.sweep.radar_constant
+    @cached_property
+    def metres(self) -> plan.Metres:
+        """Of the result's gates."""
+        if not self.later_trips:
+            return self.sweep.range
+        surveyed = self.surveillance.metres if self.surveillance else None
+        last = max(plan.reach(self.sweep, waveform, surveyed) for _, waveform, _ in self._waveforms)
+        return plan.extended(self.sweep.range, last)
 
-    @property
+    @cached_property
+    def groups(self) -> list[Group]:
+        sweep, groups = self.sweep, []
+        beams_per_second = abs(sweep.antenna_rate or 0.0) / (sweep.beam_width or 1.0)  # of a Gaussian beam
+        scan_width = round(float(np.sqrt(np.log(2)) / (2 * np.pi) * sweep.wavelength * beams_per_second), 2)
+        radar = sweep.wavelength, scan_width, sweep.radar_constant
+        offsets = sweep.zdr_offset, sweep.ldr_offset, sweep.phidp_offset
+        surveyed = self.surveillance.metres.tobytes() if self.surveillance else b""
+        axes = sweep.range.tobytes(), self.metres.tobytes(), surveyed
+        for rays, waveform, _ in self._waveforms:
+            own = plan.code_trips(sweep, waveform), plan.short_gates(sweep, rays, waveform)
+            setting = plan.Setting(self.filter, len(self.channels), *radar, offsets, *axes, *own)
+            groups.append(Group(rays, plan.make(waveform, setting)))
+        return groups
+
+    @cached_property
+    def timing(self) -> dict[str, NDArray[np.float64]]:
+        """(ray,) each, by the result's names."""
+        columns = np.empty((4, self.sweep.shape[0]))
+        for rays, waveform, stretch in self._waveforms:
+            ratio = np.nan if waveform.kind == UNIFORM else waveform.prt / waveform.long_prt
+            nyquist = waveform.nyquist(self.sweep.wavelength) / stretch
+            columns[:, rays] = waveform.prt * stretch, nyquist, waveform.span * stretch, ratio + 0 * stretch
+        names = "prt", "nyquist_velocity", "unambiguous_range", "prt_ratio"
+        return {name: column for name, column in zip(names, columns, strict=True) if not np.isnan(column).all()}
+
+    @cached_property
+    def nyquist(self) -> NDArray[np.float32]:
+        """(ray,) m/s, at which a channel's correlation over the short interval folds."""
+        return (self.sweep.wavelength / 4 / self.timing["prt"]).astype(np.float32)
+
+    @cached_property
+    def turns(self) -> NDArray[np.complex64] | None:
+        """(ray, pulse) phasors that cohere the samples to the first trip, unless they are."""
+        phase = self.sweep.tx_phase
+        return None if phase is None or self.sweep.cohered else np.exp(-1j * np.radians(phase)).astype(np.complex64)
+
+    @cached_property
     def given_noise(self) -> NDArray[np.float64]:
         """(ray, 4) noise powers of H and V that the user gave, then those that the recorder noted; NaN for none."""
         sweep, noise = self.sweep, np.empty((self.sweep.shape[0], 4))
@@ -60,43 +124,41 @@ class Job:
             noise[:, column] = np.nan if given is None else given
         return noise
 
-    @property
-    def scan_width(self) -> float:
-        """m/s that rotation adds to a spectrum's width, for a Gaussian beam (1° unless known)."""
-        sweep = self.sweep
-        beams_per_second = abs(sweep.antenna_rate or 0.0) / (sweep.beam_width or 1.0)
-        width = np.sqrt(np.log(2)) / (2 * np.pi) * sweep.wavelength * beams_per_second
-        return round(min(float(width), sweep.nyquist), 2)
-
-    @property
-    def kind(self) -> Hashable:
-        """Equal for jobs that can use the same tables and workspace."""
-        sweep = self.sweep
-        radar = sweep.nyquist, self.delay, self.scan_width, sweep.radar_constant, sweep.range.tobytes()
-        return self.filter, len(self.channels), sweep.shape[1:], radar
-
 
 @dataclass(frozen=True)
 class Output:
-    fields: NDArray[np.float32]  # (len(FIELDS), ray, gate)
+    fields: NDArray[np.float32]  # (len(FIELDS), ray, gate of the result)
     noise: NDArray[np.float64]  # as `Job.given_noise`, with the powers that were used in the first two columns
-    mask: Mask | None = None  # if it was wanted; on the GPU if the samples were
+    mask: Mask | None = None  # of the sweep's own gates, if it was wanted; it may be on the GPU if the samples were
 
     @classmethod
-    def empty(cls, job: Job) -> Output:
-        rays, gates, _ = shape = job.sweep.shape
-        mask = np.empty(shape, bool) if job.want_mask else None
-        return cls(np.empty((len(FIELDS), rays, gates), np.float32), np.empty((rays, 4)), mask)
+    def empty(cls, job: Job, with_mask: bool) -> Output:
+        rays, _, _ = shape = job.sweep.shape
+        mask = np.empty(shape, bool) if with_mask else None
+        return cls(np.empty((len(FIELDS), rays, len(job.metres)), np.float32), np.empty((rays, 4)), mask)
 
-    def undo(self, factor: NDArray[np.float64], rays: slice) -> None:
+    def undo(self, factor: NDArray[np.float64], rays: NDArray[np.intp]) -> None:
         """Take the `factor` (ray,) of `single_precision` back out of the results of some rays."""
         if (factor != 1).any():
             self.fields[:2, rays] -= 20 * np.log10(factor)[:, None]  # DBZH and DBTH
             self.noise[rays] = self.noise[rays] / factor[:, None] / factor[:, None]
 
+    def put_mask(self, rays: NDArray[np.intp], mask: NDArray[np.bool_]) -> None:
+        """The filter's, less the gates that went to another trip. The rays' fields must be there."""
+        assert self.mask is not None
+        weather, removed = (self.fields[FIELDS.index(name), rays, : mask.shape[1]] for name in ("SNRH", "REMOVED"))
+        mask[np.isnan(weather) & (removed >= SECOND_TRIP)] = False
+        self.mask[as_slice(rays)] = mask
+
+
+def as_slice(rays: NDArray[np.intp]) -> slice | NDArray[np.intp]:
+    """Evenly spaced rays need no copy."""
+    step = int(rays[-1] - rays[0]) // max(len(rays) - 1, 1) or 1
+    return slice(int(rays[0]), int(rays[-1]) + 1, step) if (np.diff(rays) == step).all() else rays
+
 
 def single_precision(
-    channels: Sequence[Samples], rays: slice
+    channels: Sequence[Samples], rays: slice | NDArray[np.intp]
 ) -> tuple[list[NDArray[np.complex64]], NDArray[np.float64]]:
     """Some rays as native complex64, copied only if they are not, and the factor (ray,) applied to each.
 

@@ -8,12 +8,16 @@ from types import ModuleType
 
 import numpy as np
 
-from cpu_reference import adaptive, paper, unfiltered
-from cpu_reference.moments import Filtered, Radar
+from cpu_reference import adaptive, moments, paper, unfiltered
+from cpu_reference.arrays import Complex, Real
+from cpu_reference.products import Filtered, Products, Radar
 from cpu_reference.rivals import gmap, mdsldr, threshold_factors
+from cpu_reference.spectra import blank_missing
+from cpu_reference.waveforms import alternating, batch, coded, overlay, staggered
 
-from ..model.samples import to_numpy
+from ..model.samples import Samples, to_numpy
 from .job import FIELDS, Job, Output
+from .plan import CODED, OVERLAY, WITH_BATCH, WITH_STAGGER, Plan, Series
 
 _MODULES: dict[str, ModuleType] = {
     "adaptive": adaptive,
@@ -25,25 +29,64 @@ _MODULES: dict[str, ModuleType] = {
 }
 
 
-def filter_ray(job: Job, ray: int) -> Filtered:
-    samples = np.concatenate([to_numpy(channel[ray : ray + 1]) for channel in job.channels])
-    noise = job.given_noise[ray]
+def decode(job: Job, channels: list[Samples], ray: int) -> Complex:
+    """(channel, gate, pulse), cohered to the first trip."""
+    samples = np.concatenate([to_numpy(channel[ray : ray + 1]) for channel in channels])
+    with np.errstate(invalid="ignore"):
+        return samples if job.turns is None else samples * job.turns[ray].astype(complex)
+
+
+def filter_series(samples: Complex, series: Series, noise: Real) -> Filtered:
+    """`samples` are the whole dwell's, and `noise` is a row of `Job.given_noise`."""
     h, v = (None if np.isnan(each) else each for each in noise[:2])
     recorded_h, recorded_v = np.nan_to_num(noise[2:])
-    radar = Radar(
-        job.sweep.nyquist, job.to_dbz, job.delay, h, v, job.scan_width, recorded_h, recorded_v, job.sweep.radar_constant
-    )
-    return _MODULES[job.filter.name].run(samples, radar, **asdict(job.filter))
+    known = h, v, series.scan_width, recorded_h, recorded_v, series.constant, series.stagger, series.is_coded
+    radar = Radar(series.nyquist, series.to_dbz, series.delay, *known)
+    return _MODULES[series.filter.name].run(samples[series.index], radar, **asdict(series.filter))
+
+
+def _joined(job: Job, ray: int, plan: Plan, samples: Complex, first: Filtered, others: list[Products]) -> Products:
+    """The products of the result's gates, from those of each series."""
+    own, gates, pulses = first.products, np.arange(len(plan.metres)), [len(each.pulses) for each in plan.series]
+    others = [each.at(gates - series.gates.start) for each, series in zip(others, plan.series[1:], strict=True)]
+    surveillance = job.surveillance.power[ray].astype(float) if job.surveillance else None
+    if plan.waveform.is_alternating:
+        own = alternating.unfold(own, job.sweep.phidp_offset)
+    if plan.drops_white:
+        own = coded.drop_white(own, pulses[0])
+    if plan.stage == CODED:
+        assert job.sweep.tx_phase is not None
+        tables = coded.code(job.sweep.tx_phase[ray], plan.setting.code_trips)
+        found = coded.separate(blank_missing(samples) if first.cleaned is None else first.cleaned, tables)
+        return coded.recover(own, found, tables, first.noise, surveillance, plan.trips, len(gates))
+    if plan.stage == WITH_BATCH:
+        return batch.merge(own, others[0], others[1] if others[1:] else None, pulses[1], plan.trips)
+    blank = own.at(-1 - gates)
+    if plan.stage == WITH_STAGGER:
+        near, far = others or (blank, blank)
+        return staggered.merge(own.at(gates), near, far, pulses[0] // 2, plan.steps, plan.trips)
+    if plan.stage == OVERLAY:
+        assert surveillance is not None
+        return overlay.assign(own, surveillance, blank, plan.trips)
+    return own.at(gates)
+
+
+def _process_ray(job: Job, ray: int, plan: Plan, output: Output) -> None:
+    samples, given, noise = decode(job, job.channels, ray), job.given_noise[ray], output.noise[ray]
+    first = filter_series(samples, plan.series[0], given)
+    noise[:] = first.noise.h, first.noise.v, *given[2:]
+    others = [filter_series(samples, each, given if each.finds_noise else noise).products for each in plan.series[1:]]
+    products = _joined(job, ray, plan, samples, first, others)
+    fields = moments.fields(products, float(job.nyquist[ray]), plan.to_dbz, plan.setting.offsets)
+    output.fields[:, ray] = [fields[name] for name in FIELDS]
+    if job.want_mask:
+        output.put_mask(np.array([ray]), first.mask[None])
 
 
 def start(job: Job) -> Callable[[], Output]:
-    output = Output.empty(job)
-    for ray in range(job.sweep.shape[0]):
-        filtered = filter_ray(job, ray)
-        for row, name in enumerate(FIELDS):
-            output.fields[row, ray] = filtered.fields.get(name, 0)
-        output.noise[ray, :2] = filtered.noise.h, filtered.noise.v
-        if output.mask is not None:
-            output.mask[ray] = filtered.mask
-        job.progress(1)
+    output = Output.empty(job, job.want_mask)
+    for rays, plan in job.groups:
+        for ray in rays.tolist():
+            _process_ray(job, ray, plan, output)
+            job.progress(1)
     return lambda: output

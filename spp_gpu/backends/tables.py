@@ -1,4 +1,4 @@
-"""The constants of a job in the form that compiled back ends take: plain numbers and float32 tables."""
+"""The constants of a series in the form that compiled back ends take: plain numbers and float32 tables."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from cpu_reference import noise, spectra, threshold
 from cpu_reference.adaptive import UNTOUCHED_GAIN
+from cpu_reference.adaptive.bursts import CODED_VOTE, VOTE
 from cpu_reference.adaptive.design import design, sample_stride
 from cpu_reference.arrays import Real
+from cpu_reference.waveforms import coded
 
 from ..filters import SPP, Adaptive
-from .job import Job
+from .plan import Series
 
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int32]
@@ -39,8 +41,8 @@ class Geometry(NamedTuple):
 
     gates: int
     pulses: int
-    nyquist: float
     delay: float
+    stagger: float
     constant: float  # `to_dbz` at 1 km
     lag_gain: float  # of `window`
     window: Floats  # (pulse,) divided by the pulse count
@@ -86,6 +88,22 @@ class Design(NamedTuple):
     grow_sigmas: float
     sample_stride: int
     only_weather: bool
+    burst_vote: float
+
+
+class Code(NamedTuple):
+    """See `cpu_reference.waveforms.coded.Code`. The first axis is the ray."""
+
+    phasors: NDArray[np.complex64]
+    weights: NDArray[np.complex64]
+    sigmas: Floats
+
+
+def code(degrees: Real, trips: int) -> Code:
+    phasors, weights, sigmas = coded.code(degrees, trips)
+    return Code(
+        np.ascontiguousarray(phasors, np.complex64), np.ascontiguousarray(weights, np.complex64), _floats(sigmas)
+    )
 
 
 def word_count(bits: int) -> int:
@@ -106,28 +124,33 @@ def _floats(values: ArrayLike) -> Floats:
     return np.ascontiguousarray(values, np.float32)
 
 
-def _window(job: Job) -> Real:
-    return spectra.window(getattr(job.filter, "window", "hann"), job.sweep.shape[2])
+def _window(series: Series) -> Real:
+    return spectra.window(getattr(series.filter, "window", "hann"), len(series.pulses))
 
 
-def geometry(job: Job) -> Geometry:
-    _, gates, pulses = job.sweep.shape
-    weights, phase = _window(job), spectra.bin_phase(pulses)
+def padded(gates: Real) -> Floats:
+    """With zeros to whole words."""
+    return _floats(np.pad(gates, (0, -len(gates) % WORD)))
+
+
+def geometry(series: Series) -> Geometry:
+    (gates, pulses), delay = series.shape, series.delay
+    weights, phase = _window(series), spectra.bin_phase(pulses)
     return Geometry(
         gates=gates,
         pulses=pulses,
-        nyquist=job.sweep.nyquist,
-        delay=job.delay,
-        constant=float(job.sweep.radar_constant),
+        delay=float(delay),
+        stagger=float(series.stagger),
+        constant=float(series.constant),
         lag_gain=spectra.lag_one_gain(weights),
         window=_floats(weights / pulses),
-        phasors=_floats(np.stack([part(phase * lag) for lag in (1, job.delay) for part in (np.cos, np.sin)], axis=1)),
-        to_dbz=_floats(np.pad(job.to_dbz, (0, -gates % WORD))),
+        phasors=_floats(np.stack([part(phase * lag) for lag in (1, delay) for part in (np.cos, np.sin)], axis=1)),
+        to_dbz=padded(series.to_dbz),
     )
 
 
-def tiling(job: Job) -> Tiling:
-    return Tiling(**vars(noise.tiling(_window(job), job.sweep.shape[1])))
+def tiling(series: Series) -> Tiling:
+    return Tiling(**vars(noise.tiling(_window(series), len(series.gates))))
 
 
 def paper(spp: SPP, pulses: int) -> Paper:
@@ -144,14 +167,15 @@ def paper(spp: SPP, pulses: int) -> Paper:
     )
 
 
-def adaptive(job: Job) -> Design:
-    method = job.filter
+def adaptive(series: Series) -> Design:
+    method = series.filter
     assert isinstance(method, Adaptive)
-    pulses, bins = job.sweep.shape[2], tiling(job).bins
-    exact = design(pulses, job.sweep.nyquist, method.clutter_width, job.scan_width, method.false_alarm)
+    pulses, bins = len(series.pulses), tiling(series).bins
+    exact = design(pulses, series.nyquist, method.clutter_width, series.scan_width, method.false_alarm, series.stagger)
     whole = exact.gain[1, :, : pulses // bins * bins].reshape(len(exact.edges), -1, bins) > UNTOUCHED_GAIN
     members = {**vars(exact), "usable": whole.all(axis=-1), "only_weather": method.only_weather}
-    members["sample_stride"] = sample_stride(*job.sweep.shape[1:])
+    members["sample_stride"] = sample_stride(*series.shape)
+    members["burst_vote"] = CODED_VOTE if series.is_coded else VOTE
     arrays = {name: value for name, value in members.items() if isinstance(value, np.ndarray)}
     tables = {
         name: value.astype(np.int32) if value.dtype.kind == "i" else _floats(value) for name, value in arrays.items()

@@ -126,6 +126,8 @@ def parser() -> Parser:
     )
     add("-o", "--output", required=True, help="a .nc or .h5 file for one input; otherwise a folder")
     add("--join", action="store_true", help="read the inputs, in order, as one stream")
+    add("--volumes", action="store_true", help="group the files of each volume, one cut in each, into one output")
+    add("--later-trips", action=argparse.BooleanOptionalAction, help="report them on a longer range axis (default: on)")
     add("--format", metavar="NAME", help="cfradial1 (default), cfradial2 or odim")
     add("--compress", action=argparse.BooleanOptionalAction, help="pack the fields in steps of 0.01 and deflate them")
     add("--fields", metavar="A,B", help="write only these, as in DBZH,ZDR")

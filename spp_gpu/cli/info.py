@@ -7,14 +7,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .. import waveforms
 from ..errors import InputError, describe_error, naming
 from ..filters import Unfiltered
+from ..model import waveform
 from ..model.moments import LIGHT, Moments, outline
 from ..model.named_arrays import SITE
+from ..model.sweep import Sweep
 from ..readers.reading import Part
 from ..readers.results import SavedResult, open_result
 from ..runs.settings import Settings
+from ..volumes import dual_prf
 from . import inputs
 from .console import markdown, warn
 
@@ -61,7 +63,7 @@ def _describe(path: str, chosen: Settings) -> str:
                 np.full(sweep.shape[0], sweep.prt) if np.ndim(sweep.prt) < 2 else np.asarray(sweep.prt)[0],
             ]
         elif first:
-            name, nyquist = waveforms.describe(first, np.concatenate(prts))
+            name, nyquist = _waveform(first, np.concatenate(prts))
             timing = " and ".join(f"{prt * 1e3:.5g}" for prt in np.unique(np.concatenate(prts))[:4])
             shape = [rays, *first.shape[1:], " ".join(first.channels), _span(first.range)]
             rows.append(
@@ -69,6 +71,18 @@ def _describe(path: str, chosen: Settings) -> str:
             )
             first, prts, rays = None, [], 0
     return "\n".join([*lines, "", markdown([_HEADINGS, *rows]), ""])
+
+
+def _waveform(sweep: Sweep, prts: np.ndarray) -> tuple[str, str]:
+    """Its name and its Nyquist velocity. `sweep` holds the first rays, and `prts` are those of all."""
+    name, nyquist = waveform.describe(sweep)
+    if np.ndim(sweep.prt) == 2 or not np.ptp(prts):
+        return name, f"{nyquist:.2f}"
+    also, factor = f", {name}" * (name != waveform.UNIFORM), nyquist / sweep[0].nyquist
+    if extended := dual_prf.nyquist_of(prts, sweep.wavelength):
+        return f"dual PRF{also}", f"{extended * factor:.2f}"
+    limits = (f"{factor * sweep.wavelength / (4 * prt):.2f}" for prt in (prts.max(), prts.min()))
+    return f"PRF sectors{also}", " to ".join(limits)
 
 
 def _of_result(path: str, saved: SavedResult) -> str:

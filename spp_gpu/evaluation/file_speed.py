@@ -68,9 +68,7 @@ def contenders(path: Path, backend: str, threads: int | None) -> Contenders:
     sweeps = [part.sweep for part in parts([str(path)], reading) if isinstance(part, Part)]
 
     def filtered() -> list[Moments]:
-        return [
-            engine.start(each, "adaptive", backend, threads=threads, mask=False, spectra=False)() for each in sweeps
-        ]
+        return [engine.start(engine.new_job(each, "adaptive", False, threads), backend)() for each in sweeps]
 
     def write() -> None:
         with gathering(f"{path}.nc", WriteOptions(), lambda warning: None) as volume:

@@ -61,14 +61,15 @@ class Scene:
         weather: (ray, gate, bin) true where the rain's mean spectrum stands above the noise.
     """
 
-    def __init__(self, radar: Radar, rays: int, gates: int, seed: int = 0) -> None:
+    def __init__(self, radar: Radar, rays: int, gates: int, seed: int = 0, intervals: Real | None = None) -> None:
+        """`intervals` (ray, pulse) replace the radar's own. Only two kinds of ray may take turns."""
         self.radar, self.shape, self.rng = radar, (rays, gates), np.random.default_rng(seed)
         self.range = radar.gate_spacing * (1.0 + np.arange(gates))
         self.azimuth = (np.arange(rays) + 0.5) * 360 / rays
         self.iq = self._random(4 if radar.alternating else 2, rays, gates, radar.pulses)
         self.weather = np.zeros(self.iq.shape[1:], bool)
         self.truth = {name: np.full(self.shape, np.nan) for name in ("DBZH", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP")}
-        self.intervals = radar.intervals(rays)
+        self.intervals = radar.intervals(rays) if intervals is None else intervals
         self.times = np.cumsum(self.intervals, axis=1) - self.intervals
         sent = np.zeros(rays * radar.pulses + 1)
         if radar.coding:

@@ -13,12 +13,10 @@ from cpu_reference import closing, noise, objects, spectra, threshold
 from cpu_reference.arrays import Real, power
 
 from ..backends.cpu.run import refine
-from ..backends.job import Job
 from ..errors import InputError
-from ..explanation import ray_spectra
+from ..explanation import one_ray, ray_spectra
 from ..filters import SPP, resolve
 from ..model.sweep import Sweep
-from ..waveforms import one_spectrum
 from .scores import Mask, as_mask, detection_rates
 
 RADII = range(1, 8)
@@ -58,7 +56,7 @@ def tune(
     levels, (clutter, lit) = np.empty(sweep.shape, np.float32), np.empty((2, *sweep.shape), bool)
     widths: list[float] = []
     for ray in range(sweep.shape[0]):
-        levels[ray], clutter[ray], lit[ray], own_widths = _survey(one_spectrum(Job(sweep, spp), ray), spp, weather[ray])
+        levels[ray], clutter[ray], lit[ray], own_widths = _survey(sweep, ray, spp, weather[ray])
         widths.extend(own_widths)
         progress(1)
     passband = threshold.outside_notch(sweep.shape[2], spp.notch)
@@ -94,13 +92,14 @@ def tune(
     return tuned, curves.assign_attrs(clutter_bins=widest)
 
 
-def _survey(job: Job, spp: SPP, weather: Mask) -> tuple[Real, Mask, Mask, NDArray[np.intp]]:
+def _survey(sweep: Sweep, ray: int, spp: SPP, weather: Mask) -> tuple[Real, Mask, Mask, NDArray[np.intp]]:
     """One ray's sρhv or sLDR, its cells without weather, those of weather over the noise, and its clutter's widths."""
-    picture, weights = ray_spectra(job, job.channels, 0), spectra.window(spp.window, job.sweep.shape[2])
+    job, series = one_ray(sweep, spp, ray)
+    picture, weights = ray_spectra(job, job.channels), spectra.window(spp.window, sweep.shape[2])
     if spp.needs_cross_polar:
         levels = threshold.spectral_ldr(picture, spp.sigma)
     else:
-        levels = threshold.spectral_rhohv(picture, spp.sigma, job.delay)
+        levels = threshold.spectral_rhohv(picture, spp.sigma, series.delay)
     other = ~closing.dilate(weather, TRUTH_MARGIN)
     strength = power(picture[0]) * other
     floor = noise.estimate(picture, weights).h / len(weights)

@@ -79,9 +79,15 @@ class Packed:
         return len(self.pulses), self.gates, self.pulses.shape[1]
 
     def __getitem__(self, index: slice | NDArray[np.intp] | tuple[slice, slice, slice]) -> Packed:
-        """Some rays, or (rays, the first gates, pulses)."""
+        """Some rays, or (rays, adjacent gates, pulses)."""
         rays, gates, pulses = index if isinstance(index, tuple) else (index, slice(None), slice(None))
-        return replace(self, pulses=self.pulses[rays, pulses], gates=len(range(self.gates)[gates]))
+        kept, table = range(self.gates)[gates], self.pulses[rays, pulses]
+        if kept.start:
+            table = table.copy()
+            skipped = np.minimum(kept.start, table["gates"])
+            table["start"] += skipped * sample_bytes(table["encoding"])
+            table["gates"] -= skipped
+        return replace(self, pulses=table, gates=len(kept))
 
     def conj(self) -> Packed:
         return replace(self, conjugate=not self.conjugate)

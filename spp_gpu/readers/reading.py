@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import chain
@@ -22,6 +22,7 @@ from .labelled import arrays, containers
 from .options import OptionsFor, ReadOptions, implausible, read_options
 from .pulses import windows
 from .pulses.series import Piece, SweepEnd
+from .refusals import Refusals
 from .sources import bundles, foreign
 from .sources.source import Allocate, Notes, Report, Source, plain_buffer
 from .sources.streams import Joined, Peekable, as_it_arrives, decompressed, open_binary
@@ -36,6 +37,8 @@ class Part(NamedTuple):
 
     sweep: Sweep
     format: str
+    cut: int = 0  # see `Piece`
+    is_doppler_half: bool = False
 
 
 @dataclass
@@ -182,29 +185,35 @@ def _of_one_format(inputs: Iterator[Opened]) -> Iterator[Peekable]:
 
 
 def _parts(source: Source, options_for: OptionsFor) -> Iterator[Part | SweepEnd]:
-    notes, is_empty, doubts = source.notes, True, set[str]()
+    notes, refusals = source.notes, Refusals(source.notes.refuse)
     shared: dict[str, object] = {}  # what a sweep's first part settles for the rest
     for format, piece in _pieces(source, options_for):
         if isinstance(piece, SweepEnd):
             shared = {}
-            yield piece
+            yield from [piece] * refusals.end_sweep()
             continue
-        sweep, is_empty = from_arguments(_completed(piece, options_for(piece.radar), notes.name) | shared), False
-        if not shared:
-            own = {
-                "prt": np.max(sweep.prt),
-                "wavelength": sweep.wavelength,
-                "gate_spacing": np.diff(sweep.range[:2]).sum() or None,
-            }
-            given = options_for(piece.radar).stated
-            for problem in {*implausible({name: value for name, value in own.items() if name not in given})} - doubts:
-                doubts.add(problem)
-                notes.warn(problem)
+        options = options_for(piece.radar)
+        try:
+            sweep = from_arguments(_completed(piece, options, notes.name) | shared)
+        except InputError as error:
+            refusals.refuse(str(error), piece.cut, piece.arguments.get("fixed_angle"))
+            continue
+        refusals.accept()
+        for problem in () if shared else _doubts(sweep, options):
+            notes.warn_once(problem)
         shared = {key: getattr(sweep, key) for key in ("mode", "fixed_angle", "antenna_rate")}
-        yield Part(sweep, format)
-    if is_empty:
+        yield Part(sweep, format, piece.cut, piece.is_doppler_half)
+    refusals.finish()
+    if not refusals.any_rays:
         cause = notes.last_refusal or notes.last_problem
         raise InputError(f"it holds no ray that can be processed{': ' * bool(cause)}{cause}")
+
+
+def _doubts(sweep: Sweep, options: ReadOptions) -> Iterable[str]:
+    """About the values that the user did not give."""
+    spacing = np.diff(sweep.range[:2]).sum() or None
+    own = {"prt": np.max(sweep.prt), "wavelength": sweep.wavelength, "gate_spacing": spacing}
+    return implausible({name: value for name, value in own.items() if name not in options.stated})
 
 
 def _pieces(source: Source, options_for: OptionsFor) -> Iterator[tuple[str, Piece | SweepEnd]]:
@@ -231,6 +240,8 @@ def _pieces(source: Source, options_for: OptionsFor) -> Iterator[tuple[str, Piec
 
 def _completed(piece: Piece, options: ReadOptions, path: str) -> dict[str, Any]:
     """The piece's arguments with the user's options applied."""
+    if piece.problem:
+        raise InputError(piece.problem)
     arguments: dict[str, Any] = {name: value for name, value in piece.arguments.items() if value is not None}
     for name in ("latitude", "longitude", "altitude"):
         if np.ndim(value := arguments.get(name, 0.0)) == 0 and value != value:  # NaN says unknown
@@ -244,6 +255,7 @@ def _completed(piece: Piece, options: ReadOptions, path: str) -> dict[str, Any]:
         arguments["range"] = steps + (ranges[0] if options.first_gate is None else options.first_gate)
     if options.flip_velocity:
         arguments |= {name: arguments[name].conj() for name in CHANNELS if name in arguments}
+        arguments |= {"tx_phase": np.negative(arguments["tx_phase"])} if "tx_phase" in arguments else {}
     arguments["attrs"] = {
         **arguments.get("attrs", {}),
         "instrument_name": piece.radar,

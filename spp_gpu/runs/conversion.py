@@ -9,20 +9,21 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count
 from pathlib import Path
 
 import numpy as np
 
 from .. import __version__, backends, engine
-from ..errors import DeviceFault, describe_error, naming
+from ..errors import DeviceFault, InputError, describe_error
 from ..filters import FILTERS, resolve
 from ..model.moments import Moments
 from ..readers.pulses.series import SweepEnd
 from ..readers.reading import Part, Reading, name_of, parts
+from ..readers.refusals import Refusals
 from ..support.atomic_files import check_distinct, is_disk_full
-from ..volumes import dual_prf
+from ..volumes import dual_prf, split_cuts
 from ..writers.options import SUFFIXES
 from ..writers.volume import Volume
 from ..writers.writing import gathering
@@ -33,6 +34,10 @@ from .threads import Consumer, Producer, Watch
 
 Progress = Callable[[int], object]  # called with the bytes read so far
 Filtered = Moments | SweepEnd
+_ALONE = (
+    "the cut at {:.2f}° looks like the Doppler half of a split cut, and comes without its surveillance half, so far "
+    "echoes may be shown at a false range; give the files of the volume together, with --volumes"
+)
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,8 @@ def convert(
 class _Conversion:
     def __init__(self, task: Task, settings: Settings, result: FileResult, warn: Callable[[str], object]) -> None:
         self.task, self.settings, self.result, self.warn, self.summary = task, settings, result, warn, Summary()
-        self.has_site = True
+        self.has_site, self.pairing, self.last_cut = True, split_cuts.Pairing(), -2
+        self.refusals = Refusals(lambda problem: warn(f"{result.input}: {problem}"))
         common, path = settings.choices(), task.inputs[0]
         backend = backends.choose(common.backend, FILTERS[common.filter]())
         self.reading = Reading(
@@ -80,20 +86,28 @@ class _Conversion:
     def run(self, threads: int | None, progress: Progress) -> None:
         write = self.write_each_sweep if self.task.each_sweep else self.write_one_file
         pieces = parts(self.task.inputs, self.reading, self.task.joined)
-        running = deque[Callable[[], Filtered]]()
+        running = deque[Callable[[], Moments]]()
         with self.interruptible(), Consumer(self.watch, write) as writer, Producer(self.watch, pieces) as reader:
 
             def hand_on(leaving: int = 0) -> None:
                 while len(running) > leaving:
-                    writer.give(running.popleft()())
+                    self.pairing.add(moments := running.popleft()())
+                    writer.give(moments)
 
             try:
                 while part := reader.take(meanwhile=hand_on):
-                    running.append(self.start(part, threads))
-                    is_waiting, part = self.result.backend == "cuda", None  # that frees its buffer
-                    hand_on(leaving=is_waiting)  # a GPU works on one piece while the last is collected
+                    if isinstance(part, SweepEnd):
+                        hand_on()
+                        if self.refusals.end_sweep():
+                            self.pairing.end_sweep()
+                            writer.give(part)
+                    else:
+                        running += self.start(part, threads)
+                        part = None  # that frees its buffer
+                        # A GPU works on one piece while the last is collected.
+                        hand_on(leaving=backends.works_alone(self.result.backend))
                     progress(self.reading.bytes_read)
-                hand_on()
+                self.refusals.finish()
             finally:
                 self.reading.stop.set()
                 with suppress(Exception):
@@ -104,19 +118,26 @@ class _Conversion:
         self.result.spp_version = __version__
         self.summary.enter(self.result)
 
-    def start(self, part: Part | SweepEnd, threads: int | None) -> Callable[[], Filtered]:
-        if isinstance(part, SweepEnd):
-            return lambda: part
+    def start(self, part: Part, threads: int | None) -> list[Callable[[], Moments]]:
+        """The call that waits for the part's moments; none if it cannot be processed."""
         result, sweep = self.result, part.sweep
         result.radar = sweep.attrs["instrument_name"]
         chosen = self.settings.choices(self.task.inputs[0], result.radar)
-        self.has_site &= None not in (sweep.latitude, sweep.longitude, sweep.altitude)
-        with naming(name_of(self.task.inputs)):
+        try:
             method = resolve(chosen.filter, sweep, chosen.parameters)
+            job = engine.new_job(sweep, method, chosen.mask or chosen.spectra, threads)
+            job = replace(job, later_trips=chosen.later_trips, surveillance=self.pairing.surveillance(sweep))
             result.backend = backends.choose(chosen.backend, method)
-            return engine.start(
-                sweep, method, result.backend, threads=threads, mask=chosen.mask, spectra=chosen.spectra
-            )
+            running = engine.start(job, result.backend, mask=chosen.mask, spectra=chosen.spectra)
+        except InputError as error:
+            self.refusals.refuse(str(error), part.cut, sweep.fixed_angle)
+            return []
+        self.refusals.accept()
+        self.has_site &= None not in (sweep.latitude, sweep.longitude, sweep.altitude)
+        follows_on, self.last_cut = self.last_cut in (part.cut, part.cut - 1), part.cut
+        if part.is_doppler_half and not job.surveillance and not follows_on:
+            self.warn(f"{sweep.attrs['source_file']}: {_ALONE.format(sweep.fixed_angle)}")
+        return [running]
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:

@@ -24,7 +24,7 @@ from ..writers.options import FIELD_NAMES, WriteOptions, write_options
 
 VERSION = 1
 _WRITING = asdict(WriteOptions())
-_RUN_DEFAULTS = {"backend": "auto", "mask": False, "spectra": False, "timeout": 600.0, **_WRITING}
+_RUN_DEFAULTS = {"backend": "auto", "mask": False, "spectra": False, "later_trips": True, "timeout": 600.0, **_WRITING}
 _RADAR_KEYS = ("filter", "parameters", *OPTION_NAMES)
 KEYS = (*_RUN_DEFAULTS, *_RADAR_KEYS)
 
@@ -42,6 +42,7 @@ class Choices:
     backend: str
     mask: bool
     spectra: bool
+    later_trips: bool
     timeout: float  # s that a file may make no progress for; 0 for no limit
 
     @cached_property
@@ -50,6 +51,7 @@ class Choices:
         given = {"filter": self.filter, "parameters": self.parameters, **self.reading.stated}
         given |= {name: value for name, value in asdict(self.writing).items() if value}
         given |= {name: True for name in ("mask", "spectra") if getattr(self, name)}
+        given |= {} if self.later_trips else {"later_trips": False}
         as_floats = json.loads(json.dumps(given, default=float), parse_int=float)
         return hashlib.sha256(json.dumps(as_floats, sort_keys=True).encode()).hexdigest()[:16]
 
@@ -169,7 +171,7 @@ def _check(table: Table, keys: tuple[str, ...]) -> None:
         elif key in _WRITING:
             for name in write_options(**_WRITING | {key: value}).fields or ():
                 check_name("field", name, FIELD_NAMES)
-        elif key in ("mask", "spectra"):
+        elif key in ("mask", "spectra", "later_trips"):
             check_flag(key, value)
         elif key == "parameters" and not isinstance(value, Mapping):
             raise InputError(f"parameters must be a table, not {value!r}")
@@ -204,5 +206,7 @@ def _merged(layers: list[Table]) -> Choices:
     writing = write_options(*(values[key] for key in _WRITING))
     if writing.format == "odim" and (values["mask"] or values["spectra"]):
         raise InputError("odim has no place for masks and spectra; write the format cfradial2")
-    rest = {key: values[key] for key in ("filter", "parameters", "backend", "mask", "spectra", "timeout")}
+    rest = {
+        key: values[key] for key in ("filter", "parameters", "backend", "mask", "spectra", "later_trips", "timeout")
+    }
     return Choices(reading=reading, writing=writing, **rest)

@@ -1,69 +1,19 @@
-"""A PRT that changes from ray to ray. Each ray is filtered at its own, and dual PRF is unfolded afterwards."""
+"""Dual PRF: each ray is filtered at its own PRT, and its velocities are unfolded from the rays beside it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backends.job import Job, Output
-from ..model.moments import LIGHT, Moments
-from ..model.samples import to_numpy
-from ..waveforms.plan import Composite, Field, Measured, Plan, wrapped
-from .unfolding import extended_nyquist, is_whole_ratio, phasors, unfold
+from ..model.moments import Moments
+from ..model.waveform import SAME, extended_nyquist, is_whole_ratio
+from .unfolding import Field, phasors, unfold, wrapped
 
-SAME = 0.002  # of a PRT; rays that differ by less share their tables
 LONGEST_BLOCK = 4  # rays of one PRT; longer runs are sectors
 CONTEXT = 3 * LONGEST_BLOCK + 2  # rays either way that a ray's unfolding can depend on
-
-
-class RayByRay(Composite):
-    name = "a PRT for each ray"
-
-    def __init__(self, job: Job, plan: Callable[[Job], Plan]) -> None:
-        sweep = job.sweep
-        timing = np.column_stack(
-            [each if np.ndim(each) else np.full(sweep.shape[0], each) for each in (sweep.prt, sweep.vv_delay)]
-        )
-        left, self.groups = np.arange(sweep.shape[0]), list[NDArray[np.intp]]()
-        while len(left):
-            alike = (abs(timing[left] - timing[left[0]]) <= SAME * timing[left[0], 0]).all(axis=1)
-            self.groups.append(left[alike])
-            left = left[~alike]
-        sweeps = (
-            sweep[_as_slice(rays)].replace(prt=timing[rays[:1], :-1], vv_delay=timing[rays[0], -1])
-            for rays in self.groups
-        )
-        super().__init__(sweep, [plan(job.on(each)) for each in sweeps])
-        self.flags_trips = any(part.flags_trips for part in self.parts)
-        self.prt_mode, self.stretch = self.parts[0].prt_mode, np.ones(sweep.shape[0], np.float32)
-        for rays in self.groups:
-            self.stretch[rays] = timing[rays, 0] / timing[rays[0], 0]
-
-    def measure(self, outputs: Sequence[Output]) -> Measured:
-        parts, order = self.measure_parts(outputs), np.argsort(np.concatenate(self.groups))
-
-        def merged(arrays: Iterable[NDArray[np.generic]]) -> np.ndarray:
-            return np.concatenate(list(arrays))[order]
-
-        fields = {name: merged(part.fields[name] for part in parts) for name in parts[0].fields}
-        names = dict.fromkeys(name for part in parts for name in part.rays)
-        rays = {name: merged(part.rays.get(name, part.rays["prt"] * np.nan) for part in parts) for name in names}
-        for values in (
-            (fields["VRADH"].T, fields["WRADH"].T, rays["nyquist_velocity"]) if (self.stretch != 1).any() else ()
-        ):
-            values /= self.stretch
-        rays |= {name: rays[name] * self.stretch for name in ("prt", "unambiguous_range")}
-        mask = None if parts[0].mask is None else merged(to_numpy(part.mask) for part in parts)
-        return Measured(fields, merged(part.removed for part in parts), rays, mask)
-
-
-def _as_slice(rays: NDArray[np.intp]) -> slice | NDArray[np.intp]:
-    """Evenly spaced rays need no copy."""
-    steps = set(np.diff(rays).tolist()) or {1}
-    return slice(rays[0], rays[-1] + 1, steps.pop()) if len(steps) == 1 else rays
 
 
 def partners(prt: NDArray[np.float64]) -> NDArray[np.intp]:
@@ -117,7 +67,7 @@ def _unfold_rays(
     for other in others[:, rays]:  # with both sides, a steady shear cancels
         sign = np.where(other >= 0, np.sign(prt[rays] - prt[other]), np.nan).astype(np.float32)
         rough += phasors((turns[rays] - turns[other]) * sign[:, None], 1.0)
-    return wrapped(unfold(folded[rays], nyquist[rays, None].astype(np.float32), rough, limit, rays=1), limit)
+    return wrapped(unfold(folded[rays], nyquist[rays, None].astype(np.float32), rough, limit), limit)
 
 
 def unfolded_in_turn(pieces: Iterable[Moments]) -> Iterator[Moments]:
@@ -139,8 +89,8 @@ def unfolded_in_turn(pieces: Iterable[Moments]) -> Iterator[Moments]:
         yield first_waiting()
 
 
-def nyquist_of(prt: NDArray[np.float64], frequency: float) -> float | None:
+def nyquist_of(prt: NDArray[np.float64], wavelength: float) -> float | None:
     """The extended Nyquist velocity, if these rays are dual PRF."""
     other = partners(prt).max(axis=0)
     ray = int((other >= 0).argmax())
-    return extended_nyquist(LIGHT / frequency, *sorted((prt[ray], prt[other[ray]]))) if other[ray] >= 0 else None
+    return extended_nyquist(wavelength, *sorted((prt[ray], prt[other[ray]]))) if other[ray] >= 0 else None

@@ -11,7 +11,7 @@ from ...model.samples import PULSE, Packed, Samples
 from ..tables import Floats
 from . import codes
 from .jit import inline, stage
-from .layout import CACHE_LINE, put_sample, put_strips
+from .layout import CACHE_LINE, put_sample, put_strips, sample
 from .simd import (
     LANES,
     STRIP,
@@ -41,18 +41,20 @@ class Sources(NamedTuple):
 
     places: NDArray[np.int64]  # (channel, 5): address, the bytes between rays, gates and pulses, and the sign of Q
     pulses: codes.Pulses  # (channel, ray, pulse) of packed samples; else empty
+    turns: Floats  # (ray, pulse, cosine and sine) that cohere the samples; or empty
 
 
 def reads_in_place(channel: Samples) -> bool:
     return isinstance(channel, Packed) or (type(channel) is np.ndarray and channel.dtype == np.complex64)
 
 
-def describe(channels: Sequence[Samples]) -> Sources:
+def describe(channels: Sequence[Samples], turns: NDArray[np.complex64] | None) -> Sources:
+    table = np.empty((0, 0, 2), np.float32) if turns is None else turns[..., None].copy().view(np.float32)
     if packed := [each for each in channels if isinstance(each, Packed)]:
         places = [(each.data.ctypes.data, 0, 0, 0, -1 if each.conjugate else 1) for each in packed]
-        return Sources(np.array(places, np.int64), np.array([each.pulses for each in packed], order="C"))
+        return Sources(np.array(places, np.int64), np.array([each.pulses for each in packed], order="C"), table)
     strided = [(each.ctypes.data, *each.strides, 1) for each in map(np.asarray, channels)]
-    return Sources(np.array(strided, np.int64), np.empty((0, 0, 0), PULSE))
+    return Sources(np.array(strided, np.int64), np.empty((0, 0, 0), PULSE), table)
 
 
 @inline
@@ -124,14 +126,10 @@ def _along_pulses(
 
 
 @stage
-def fetch(
+def _fetch(
     sources: Sources, channel: int, ray: int, gate: int, gates: int, scale: float, weights: Floats, series: Floats,
     spare: Floats,
 ) -> Vec:  # fmt: skip
-    """Fill one channel of `series` with the block that starts at `gate`, times `scale` and `weights` (pulse,).
-
-    Gates past the end become zeros. Returns about each gate's energy, for `blank_missing`.
-    """
     gate_step, pulse_step, whole = sources.places[channel, 2], sources.places[channel, 3], gates - gate >= LANES
     address = _address(sources, channel, ray, gate)
     if len(sources.pulses):
@@ -149,6 +147,23 @@ def fetch(
             series[channel, row, column], series[channel, row, column + 1] = peek(at), peek(at + 4)
     rows = int(np.int64(series[channel].ctypes.data))
     return _across_gates(rows, LANES * SAMPLE, scale, weights, series, channel)
+
+
+@stage
+def fetch(
+    sources: Sources, channel: int, ray: int, gate: int, gates: int, scale: float, weights: Floats, series: Floats,
+    spare: Floats,
+) -> Vec:  # fmt: skip
+    """Fill one channel of `series` with the block that starts at `gate`, cohered, times `scale` and `weights` (pulse,).
+
+    Gates past the end become zeros. Returns about each gate's energy, for `blank_missing`.
+    """
+    energy = _fetch(sources, channel, ray, gate, gates, scale, weights, series, spare)
+    for pulse in range(sources.turns.shape[1]):
+        cos, sin = item(sources.turns, (ray, pulse, 0)), item(sources.turns, (ray, pulse, 1))
+        real, imag = sample(series, channel, pulse)
+        put_sample(series, channel, pulse, real * cos - imag * sin, real * sin + imag * cos)
+    return energy
 
 
 @inline

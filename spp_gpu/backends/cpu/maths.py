@@ -6,6 +6,7 @@ from .jit import inline, stage
 from .simd import Vec, absolute, exponent, larger, mantissa, power_of_two, rounded, smaller, sqrt, where
 
 INFINITY, MISSING = math.inf, math.nan
+DECIBEL = 10 / math.log(10)
 
 
 @inline

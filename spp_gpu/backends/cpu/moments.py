@@ -1,150 +1,89 @@
-"""The moments of one block. See `cpu_reference.moments`."""
+"""Moments from products. See `cpu_reference.moments`."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..tables import Floats, Geometry, Words
-from .jit import inline, stage
-from .layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, bins_to_visit, is_set, strips
-from .maths import MISSING, angle, exp, log, magnitude, phasor, ratio
-from .noise import Noise
-from .simd import (
-    LANES,
-    STRIP,
-    Vec,
-    anywhere,
-    item,
-    larger,
-    load,
-    smaller,
-    splat,
-    sqrt,
-    store,
-    store_strip,
-    where,
-    zero_strip,
-)
+from cpu_reference.products import NO_SQI, NO_VELOCITY, NO_WIDTH, REMOVALS
 
-# Rows of a block's `sums` (row, lane). The first five are the planes of `cells`.
-LAG_REAL, LAG_IMAG, TOTAL = range(5, 8)
-SUM_ROWS = 8
+from ..tables import Floats
+from . import clock
+from .jit import entry, inline, stage
+from .layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV
+from .maths import DECIBEL, MISSING, angle, log, magnitude
+from .products import FLAGS, FOLDS, NOISE
+from .simd import LANES, Vec, anywhere, larger, load, rounded, smaller, sqrt, store, where
+from .sums import LAG_IMAG, LAG_REAL, TOTAL
+from .workspace import copy
+
 DBZH, DBTH, VRADH, WRADH, ZDR, RHOHV, PHIDP, SNRH, CCORH, LDR, SQIH, REMOVED = range(12)
-DECIBEL = 10 / math.log(10)
+
+
+class Calibration(NamedTuple):
+    to_dbz: Floats  # (gate,) padded to whole blocks
+    zdr_offset: float
+    ldr_offset: float
+    phidp_cos: float  # of its offset
+    phidp_sin: float
 
 
 @inline
-def _put(sums: Floats, h: Vec, v: Vec, vh: Vec, cross: tuple[Vec, Vec], lag: tuple[Vec, Vec]) -> None:
-    store(sums, HH, h)
-    store(sums, VV, v)
-    store(sums, VH, vh)
-    store(sums, CROSS_REAL, cross[0])
-    store(sums, CROSS_IMAG, cross[1])
-    store(sums, LAG_REAL, lag[0])
-    store(sums, LAG_IMAG, lag[1])
+def _below(flags: Vec, bit: int) -> Vec:
+    """The lower bits."""
+    return flags - bit * rounded(flags * (1 / bit) - (0.5 - 0.5 / bit))
+
+
+@inline
+def _unless(flags: Vec, bit: int, values: Vec) -> Vec:
+    return where(_below(flags, 2 * bit) < bit, values, MISSING)
 
 
 @stage
-def _aligned_cross(cells: Floats, mask: Words, gate: int, phasors: Floats, delay: float, mean: Vec) -> tuple[Vec, Vec]:
-    """Undo the lag of vv at each bin's alias nearest the `mean` phase step."""
-    bins, step = cells.shape[1], 2 * math.pi / cells.shape[1]
-    all_r = all_i = far_r = far_i = splat(0)
-    for word in range(len(mask)):
-        for k in range(*bins_to_visit(mask, gate, word, bins)):
-            kept, cos, sin = is_set(mask, gate, k), item(phasors, (k, 2)), item(phasors, (k, 3))
-            real, imag = load(cells, (CROSS_REAL, k)), load(cells, (CROSS_IMAG, k))
-            real, imag = where(kept, real * cos + imag * sin, 0), where(kept, imag * cos - real * sin, 0)
-            offset = mean - step * (k - bins // 2)
-            aliased = offset * offset > math.pi**2
-            all_r, all_i = all_r + real, all_i + imag
-            far_r, far_i = far_r + where(aliased, real, 0), far_i + where(aliased, imag, 0)
-    cos, sin = phasor(where(mean > 0, -2 * math.pi * delay, 2 * math.pi * delay))
-    return (all_r - far_r) + far_r * cos - far_i * sin, (all_i - far_i) + far_r * sin + far_i * cos
-
-
-@stage
-def masked_sums(
-    cells: Floats, mask: Words, gate: int, floor: Floats, noise: Noise, phasors: Floats, delay: float, sums: Floats
-) -> None:
-    """Sum the masked cells, less `floor` (bin, lane) times the noise. The window still shrinks the lag."""
-    bins = cells.shape[1]
-    h = v = vh = real = imag = lag_real = lag_imag = white = splat(0)
-    bin_h = splat(noise.h / bins)
-    for word in range(len(mask)):
-        first, stop = bins_to_visit(mask, gate, word, bins)
-        for k in range(first, stop):
-            kept, under = is_set(mask, gate, k), load(floor, k)
-            excess = where(kept, load(cells, (HH, k)) - under * bin_h, 0)
-            h, white = h + excess, white + where(kept, under, 0)
-            lag_real, lag_imag = lag_real + excess * item(phasors, (k, 0)), lag_imag + excess * item(phasors, (k, 1))
-        for k in range(first, stop):  # a loop of its own, for want of registers
-            kept = is_set(mask, gate, k)
-            v += where(kept, load(cells, (VV, k)), 0)
-            real += where(kept, load(cells, (CROSS_REAL, k)), 0)
-            imag += where(kept, load(cells, (CROSS_IMAG, k)), 0)
-            if len(cells) > VH:
-                vh += where(kept, load(cells, (VH, k)), 0)
-    if delay:
-        real, imag = _aligned_cross(cells, mask, gate, phasors, delay, angle(lag_real, lag_imag))
-    white *= 1 / bins
-    cross = real - white * noise.cross_real, imag - white * noise.cross_imag
-    _put(sums, h, v - white * noise.v, vh - white * noise.vh, cross, (lag_real, lag_imag))
-
-
-@stage
-def covariances(series: Floats, sums: Floats) -> None:
-    """The first half of pulse-pair processing, before the noise is known."""
-    pulses = series.shape[1] // 2
-    each, each_pair = np.float32(1 / pulses), np.float32(1 / max(pulses - 1, 1))
-    for lane in range(0, LANES, STRIP):
-        h = v = vh = real = imag = lag_real = lag_imag = last_r = last_i = zero_strip()
-        for pulse in range(pulses):
-            (hr, hi), (vr, vi) = strips(series, 0, pulse, lane), strips(series, 1, pulse, lane)
-            h, v = h + hr * hr + hi * hi, v + vr * vr + vi * vi
-            real, imag = real + hr * vr + hi * vi, imag + hr * vi - hi * vr
-            lag_real, lag_imag = lag_real + last_r * hr + last_i * hi, lag_imag + last_r * hi - last_i * hr
-            last_r, last_i = hr, hi
-        for pulse in range(pulses if len(series) > 2 else 0):
-            vr, vi = strips(series, 2, pulse, lane)
-            vh += vr * vr + vi * vi
-        for row, total in enumerate((h, v, real, imag, vh, lag_real, lag_imag)):
-            store_strip(sums, row, lane, total * (each if row < LAG_REAL else each_pair))
-
-
-@stage
-def pulse_pair(sums: Floats, noise: Noise, delay: float) -> None:
-    """The second half, on what `covariances` left in `sums`."""
-    h, lag = load(sums, HH) - noise.h, (load(sums, LAG_REAL), load(sums, LAG_IMAG))
-    real, imag = load(sums, CROSS_REAL) - noise.cross_real, load(sums, CROSS_IMAG) - noise.cross_imag
-    if delay:
-        growth = exp(-(delay**2) * log(smaller(larger(ratio(magnitude(lag[0], lag[1]), h), 0.05), 1)))
-        cos, sin = phasor(angle(lag[0], lag[1]) * delay)
-        real, imag = (real * cos + imag * sin) * growth, (imag * cos - real * sin) * growth
-    _put(sums, h, load(sums, VV) - noise.v, load(sums, VH) - noise.vh, (real, imag), lag)
-
-
-@stage
-def fields(
-    sums: Floats, lag_gain: float, noise: Noise, scale: float, geometry: Geometry, gate: int, out: Floats
-) -> None:
-    """Write a block's moments to `out` (field, gate). The row TOTAL of `sums` still includes the noise."""
-    h, total = where(load(sums, HH) > 0, load(sums, HH), MISSING), DECIBEL * log(load(sums, TOTAL) - noise.h)
-    to_dbz, speed = load(geometry.to_dbz, gate) - 20 * math.log10(scale), geometry.nyquist / math.pi
+def _block(own: Floats, gate: int, gain: float, speed: float, radar: Calibration, out: Floats) -> None:
+    """Write a block of `out` (field, gate). `gain` is the dB of the ray's scale, and `speed` the m/s of a radian."""
+    h, noise, flags = load(own, (HH, gate)), load(own, (NOISE, gate)), load(own, (FLAGS, gate))
+    h, total = where(h > 0, h, MISSING), DECIBEL * log(load(own, (TOTAL, gate)) - noise)
+    to_dbz = load(radar.to_dbz, gate) - gain
+    store(out, (REMOVED, gate), _below(flags, REMOVALS + 1))
     if not anywhere(h > 0):
         for field in range(REMOVED):
             store(out, (field, gate), total + to_dbz if field == DBTH else h)
         return
-    v, missing, level = load(sums, VV), h * 0, DECIBEL * log(h)
-    lag_real, lag_imag = load(sums, LAG_REAL), load(sums, LAG_IMAG)
-    real, imag = load(sums, CROSS_REAL), load(sums, CROSS_IMAG)
+    v, missing, level = load(own, (VV, gate)), h * 0, DECIBEL * log(h)
+    real, imag = load(own, (LAG_REAL, gate)), load(own, (LAG_IMAG, gate))
+    step, lag = angle(real, imag) + 2 * math.pi * load(own, (FOLDS, gate)), magnitude(real, imag)
+    real, imag = load(own, (CROSS_REAL, gate)), load(own, (CROSS_IMAG, gate))
+    turn = angle(real * radar.phidp_cos - imag * radar.phidp_sin, real * radar.phidp_sin + imag * radar.phidp_cos)
     store(out, (DBZH, gate), level + to_dbz)
     store(out, (DBTH, gate), total + to_dbz)
-    store(out, (VRADH, gate), missing - speed * angle(lag_real, lag_imag))
-    store(out, (WRADH, gate), missing + speed * sqrt(2 * larger(log(h * lag_gain / magnitude(lag_real, lag_imag)), 0)))
-    store(out, (ZDR, gate), level - DECIBEL * log(v))
+    store(out, (VRADH, gate), _unless(flags, NO_VELOCITY, missing - speed * step))
+    store(out, (WRADH, gate), _unless(flags, NO_WIDTH, missing + speed * sqrt(2 * larger(log(h / lag), 0))))
+    store(out, (ZDR, gate), level - DECIBEL * log(v) + radar.zdr_offset)
     store(out, (RHOHV, gate), where(v > 0, magnitude(real, imag) / (sqrt(h) * sqrt(v)), MISSING))
-    store(out, (PHIDP, gate), missing + 180 / math.pi * angle(real, imag))
-    store(out, (SNRH, gate), level - 10 * math.log10(noise.h))
+    store(out, (PHIDP, gate), missing + 180 / math.pi * turn)
+    store(out, (SNRH, gate), level - where(noise > 0, DECIBEL * log(noise), -math.inf))
     store(out, (CCORH, gate), level - total)
-    store(out, (LDR, gate), DECIBEL * log(load(sums, VH)) - level)
-    store(out, (SQIH, gate), missing + smaller(magnitude(lag_real, lag_imag) / (lag_gain * (h + noise.h)), 1))
+    store(out, (LDR, gate), DECIBEL * log(load(own, (VH, gate))) - level + radar.ldr_offset)
+    store(out, (SQIH, gate), _unless(flags, NO_SQI, missing + smaller(lag / (h + noise), 1)))
+
+
+@entry
+def run(
+    products: Floats,
+    scales: NDArray[np.float64],
+    rows: NDArray[np.intp],
+    nyquist: Floats,
+    radar: Calibration,
+    spare: Floats,
+    fields: Floats,
+    ticks: clock.Ticks,
+) -> None:
+    """Fill these `rows` of `fields` (field, row, gate). `nyquist` has a value for each row of that."""
+    for ray, row in enumerate(rows):
+        for gate in range(0, fields.shape[2], LANES):
+            _block(products[ray], gate, 20 * math.log10(scales[ray]), nyquist[row] / math.pi, radar, spare)
+        for field in range(len(spare)):
+            copy(spare[field], fields[field, row])
+    clock.lap(ticks, clock.MOMENTS)

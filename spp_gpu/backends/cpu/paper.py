@@ -3,27 +3,31 @@
 from typing import NamedTuple
 
 from ...filters import SPP
-from ..job import Job
+from ..plan import Series
 from ..tables import Floats, Geometry, Paper, Tiling, Words, paper
-from . import clock, closing, decode, fft, moments, noise, objects, spectra, threshold
+from . import clock, closing, decode, fft, noise, objects, products, spectra, threshold
 from .jit import entry
 from .layout import aligned, block_count
 from .simd import LANES, splat, store
-from .workspace import Rays, Workspace, deliver, plane_count
+from .sums import TOTAL, masked_sums, swing_of_cells
+from .workspace import Rays, Workspace, deliver_mask, plane_count, scale_of
+
+CLEANS = False  # the samples themselves
 
 
 class Scratch(NamedTuple):
     series: Floats
     cells: Floats  # (block, plane, bin, lane)
+    twins: Floats  # (block, ...), with staggered PRT
     tiles: Floats
     spare: Floats  # one block's cells
     closing: Words
     runs: objects.Runs
 
 
-def constants(job: Job) -> Paper:
-    assert isinstance(job.filter, SPP)
-    return paper(job.filter, job.sweep.shape[2])
+def constants(series: Series) -> Paper:
+    assert isinstance(series.filter, SPP)
+    return paper(series.filter, len(series.pulses))
 
 
 def allocate(geometry: Geometry, tiling: Tiling, spp: Paper, channels: int) -> Scratch:
@@ -31,6 +35,7 @@ def allocate(geometry: Geometry, tiling: Tiling, spp: Paper, channels: int) -> S
     return Scratch(
         series=aligned(channels, 2 * pulses, LANES),
         cells=aligned(block_count(gates), plane_count(channels), pulses, LANES),
+        twins=aligned(block_count(gates) * bool(geometry.stagger), 2, pulses, LANES),
         tiles=noise.scratch(plane_count(channels), gates, pulses, tiling),
         spare=aligned(4, pulses, LANES),
         closing=closing.scratch(gates, pulses, spp.radius),
@@ -61,8 +66,8 @@ def run(
     gates, pulses, series, mask, ticks = geometry.gates, geometry.pulses, own.series, work.mask, rays.ticks
     sources, interleaved = rays.sources, rays.sources.places[0, 2] <= decode.SAMPLE
     clock.start(ticks)
-    for ray in range(rays.length):
-        scale = decode.ray_scale(sources, ray, gates, pulses, work.spare)
+    for ray in range(len(rays.scales)):
+        scale = scale_of(rays, ray, geometry, work.spare)
         for block in range(len(own.cells)):
             gate, cells, energy = block * LANES, own.cells[block], splat(0)
             ahead = (ray + 1, gate) if interleaved else (ray, gate + LANES)
@@ -75,9 +80,11 @@ def run(
                 clock.lap(ticks, clock.FFT)
             decode.blank_missing(series, energy)
             spectra.products(series, plan.position, cells)
+            if geometry.stagger:
+                spectra.twin_products(series, plan.position, (splat(1), splat(0)), own.twins[block])
             clock.lap(ticks, clock.SPECTRA)
             h, v = noise.add_powers(cells, block, tiling, work.barred, work.tile_sums, own.tiles)
-            store(work.sums, (block, moments.TOTAL), h)
+            store(work.sums, (block, TOTAL), h)
             clock.lap(ticks, clock.NOISE)
             if spp.uses_ldr:
                 threshold.ldr_test(cells, series, plan.position, spp, own.spare, mask, gate)
@@ -88,11 +95,14 @@ def run(
             clock.lap(ticks, clock.THRESHOLD)
         closing.keep_bins(mask, spp.passband)
         refine(mask, gates, pulses, spp, own.closing, own.runs, ticks)
-        floor = noise.estimate(own.tiles, pulses, tiling, scale, rays.noise[rays.first + ray])
+        floor = noise.estimate(own.tiles, pulses, tiling, scale, rays.noise[ray])
         clock.lap(ticks, clock.NOISE)
         for block in range(len(own.cells)):
             gate, sums = block * LANES, work.sums[block]
-            moments.masked_sums(own.cells[block], mask, gate, work.ones, floor, geometry.phasors, geometry.delay, sums)
-            moments.fields(sums, geometry.lag_gain, floor, scale, geometry, gate, work.out)
-        deliver(work.out, mask, rays, rays.first + ray)
+            masked_sums(own.cells[block], mask, gate, work.ones, floor, geometry.phasors, geometry.delay, sums)
+            if geometry.stagger:
+                swing_of_cells(own.twins[block], mask, gate, geometry.phasors, geometry.stagger, sums)
+            rest, at = (splat(floor.h), splat(1), splat(0)), rays.first_gate + gate
+            products.enter(sums, splat(1), geometry.lag_gain, rest, gates - gate, rays.products[ray], at)
+        deliver_mask(mask, rays.masks, ray)
         clock.lap(ticks, clock.MOMENTS)

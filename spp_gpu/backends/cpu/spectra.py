@@ -45,6 +45,18 @@ def amplitude(series: Floats, channel: int, position: Ints, k: int, taps: tuple[
 
 
 @stage
+def twin_products(series: Floats, position: Ints, window: tuple[Vec, Vec], twins: Floats) -> None:
+    """Fill `twins` (2, bin, lane) with the power of hh, and the imaginary part of its product with each cell's twin."""
+    half = len(position) // 2
+    for k in range(half):
+        (ar, ai), (br, bi) = amplitude(series, 0, position, k, window), amplitude(series, 0, position, k + half, window)
+        store(twins, (0, k), ar * ar + ai * ai)
+        store(twins, (0, k + half), br * br + bi * bi)
+        store(twins, (1, k), br * ai - bi * ar)
+        store(twins, (1, k + half), bi * ar - br * ai)
+
+
+@stage
 def tapered_products(series: Floats, position: Ints, taper: Lanes, first: int, stop: int, cells: Floats) -> None:
     """The bins from `first` up to `stop`."""
     window = taps(taper, len(position))

@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..job import Job
+from ..plan import Series
 from ..tables import Floats, Geometry, Tiling, Words, pack
-from . import decode, fft, moments, noise, spectra
+from . import decode, fft, noise, products, spectra
 from .jit import entry
 from .layout import HH, aligned
-from .simd import LANES, load, store
-from .workspace import Rays, Workspace, deliver, plane_count
+from .simd import LANES, load, splat, store
+from .sums import TOTAL, covariances, pulse_pair, swing_of_pairs
+from .workspace import Rays, Workspace, deliver_mask, plane_count, scale_of
+
+CLEANS = False  # the samples themselves
 
 
 class Scratch(NamedTuple):
@@ -19,9 +22,9 @@ class Scratch(NamedTuple):
     tiles: Floats
 
 
-def constants(job: Job) -> Words:
+def constants(series: Series) -> Words:
     """A gate's mask: every bin."""
-    return pack(np.ones(job.sweep.shape[2], bool))
+    return pack(np.ones(len(series.pulses), bool))
 
 
 def allocate(geometry: Geometry, tiling: Tiling, every_bin: Words, channels: int) -> Scratch:
@@ -38,13 +41,15 @@ def run(
     for word in range(len(every_bin)):
         for gate in range(gates):
             work.mask[word, gate] = every_bin[word]
-    for ray in range(rays.length):
-        scale = decode.ray_scale(rays.sources, ray, gates, pulses, work.spare)
-        known = rays.noise[rays.first + ray]
+    for ray in range(len(rays.scales)):
+        scale = scale_of(rays, ray, geometry, work.spare)
+        known = rays.noise[ray]
         for block in range(len(work.sums)):
             decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, work.flat, own.series, work.spare)
-            moments.covariances(own.series, work.sums[block])
-            store(work.sums, (block, moments.TOTAL), load(work.sums, (block, HH)))
+            covariances(own.series, work.sums[block])
+            if geometry.stagger:
+                swing_of_pairs(own.series, geometry.stagger, work.sums[block])
+            store(work.sums, (block, TOTAL), load(work.sums, (block, HH)))
             if known[0] >= 0 and known[1] >= 0:  # given, so no estimate is needed
                 continue
             decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, geometry.window, own.series, work.spare)
@@ -55,6 +60,7 @@ def run(
             noise.add_powers(own.cells, block, tiling, work.barred, work.tile_sums, own.tiles)
         floor = noise.estimate(own.tiles, pulses, tiling, scale, known)
         for block in range(len(work.sums)):
-            moments.pulse_pair(work.sums[block], floor, geometry.delay)
-            moments.fields(work.sums[block], 1.0, floor, scale, geometry, block * LANES, work.out)
-        deliver(work.out, work.mask, rays, rays.first + ray)
+            pulse_pair(work.sums[block], floor, geometry.delay)
+            rest, at = (splat(floor.h), splat(1), splat(0)), rays.first_gate + block * LANES
+            products.enter(work.sums[block], splat(1), 1.0, rest, gates - block * LANES, rays.products[ray], at)
+        deliver_mask(work.mask, rays.masks, ray)

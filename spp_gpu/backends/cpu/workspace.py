@@ -5,25 +5,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..job import FIELDS
 from ..tables import Floats, Geometry, Tiling, Words, word_count
 from .clock import Ticks
-from .decode import Sources
+from .decode import Sources, ray_scale
 from .jit import inline, stage
 from .layout import aligned, block_count
-from .moments import SUM_ROWS
 from .simd import LANES
+from .sums import SUM_ROWS
 
 
 class Rays(NamedTuple):
-    """A run of rays, and where their results go."""
+    """One series of a run of rays, and where its results go. The first axis of each array is the ray."""
 
     sources: Sources
-    first: int  # the row of the results that the first ray has
-    length: int
-    fields: Floats  # (field, ray, gate)
+    scales: NDArray[np.float64]  # by which the samples are multiplied; 0 until the first series has found them
     noise: NDArray[np.float64]  # see `Job.given_noise`; the NaNs of the first two columns are filled in
+    products: Floats
+    first_gate: int  # of the series, in the products
     masks: Words  # (ray, gate, word), or empty if they are not wanted
+    cleaned: Floats  # (ray, block) of series, for a filter that changes the samples; or empty
     ticks: Ticks
 
 
@@ -37,7 +37,6 @@ class Workspace(NamedTuple):
     flat: Floats  # (pulse,) ones
     sums: Floats  # (block, row, lane)
     mask: Words
-    out: Floats  # (field, gate)
 
 
 def allocate(geometry: Geometry, tiling: Tiling) -> Workspace:
@@ -52,7 +51,6 @@ def allocate(geometry: Geometry, tiling: Tiling) -> Workspace:
         flat=np.ones(pulses, np.float32),
         sums=aligned(blocks, SUM_ROWS, LANES),
         mask=new_mask(geometry),
-        out=aligned(len(FIELDS), blocks * LANES),
     )
 
 
@@ -71,10 +69,14 @@ def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
 
 
 @stage
-def deliver(out: Floats, mask: Words, rays: Rays, row: int) -> None:
-    for field in range(len(out)):
-        copy(out[field], rays.fields[field, row])
-    if len(rays.masks):
-        for gate in range(rays.masks.shape[1]):
-            for word in range(len(mask)):
-                rays.masks[row, gate, word] = mask[word, gate]
+def scale_of(rays: Rays, ray: int, geometry: Geometry, spare: Floats) -> float:
+    if rays.scales[ray] == 0:
+        rays.scales[ray] = ray_scale(rays.sources, ray, geometry.gates, geometry.pulses, spare)
+    return rays.scales[ray]  # type: ignore[no-any-return]
+
+
+@stage
+def deliver_mask(mask: Words, masks: Words, ray: int) -> None:
+    for gate in range(masks.shape[1] if len(masks) else 0):
+        for word in range(len(mask)):
+            masks[ray, gate, word] = mask[word, gate]

@@ -26,6 +26,17 @@ struct Sums {  // of one gate; the cross term is conj(hh) vv
     float h, v, vh, cross_real, cross_imag, lag_real, lag_imag;
 };
 
+struct Products {  // of one gate; see cpu_reference/products.py
+    float h, v, vh, cross_real, cross_imag, lag_real, lag_imag, swing_real, swing_imag;
+    float total, noise, kept, flags, folds;
+};
+
+struct Source {  // one channel of a series; see `Source` in launch.py
+    Address samples, pulses;  // the second is that of the table of packed samples
+    Index ray_step, gate_step, pulse_step;  // bytes, in the table if there is one
+    int form, first_gate, mirrored, unused;
+};
+
 struct Gate {  // what the adaptive filter's stages tell each other
     float calm, witness, weight;
     float turn, bridged;  // the dominant echo's phase step, and the share of pulses in bursts
@@ -39,6 +50,7 @@ struct Gate {  // what the adaptive filter's stages tell each other
     float hidden;  // a stripe may have hidden clutter here
     float excess, cells;  // over the noise, in the mask
     float high_ldr, low_ldr;
+    float growth;  // of the masked lags to the final ones; 0 where those are pulse pairs
 };
 
 DEVICE int lane() { return threadIdx.x % WARP; }
@@ -76,6 +88,11 @@ DEVICE float angle(float2 a) { return atan2f(a.y, a.x); }
 DEVICE float ratio(float top, float bottom) { return bottom > 0 ? top / bottom : 0; }
 DEVICE float clip(float value, float low, float high) { return fminf(fmaxf(value, low), high); }
 DEVICE float2 unit(float2 a) { return a * ratio(1, magnitude(a)); }
+
+template <class Record>
+DEVICE float2 lag_of(const Record& own) { return make_float2(own.lag_real, own.lag_imag); }
+template <class Record>
+DEVICE float2 cross_of(const Record& own) { return make_float2(own.cross_real, own.cross_imag); }
 
 DEVICE float2 phasor(float radians) {
     float sine, cosine;

@@ -12,13 +12,6 @@ struct Pulse {  // see PULSE in samples.py
     float2 turn;
 };
 
-struct Source {  // one channel of a batch
-    Address samples;
-    Index ray_step, gate_step, pulse_step;  // bytes; if it is PACKED, `pulses` (ray, pulse) say where it lies
-    int form;
-    const Pulse* pulses;
-};
-
 // Text headers leave a file's samples at any address. The buffer has room for the word after the last.
 DEVICE int word_at(Address at) {
     const unsigned* aligned = reinterpret_cast<const unsigned*>(at & ~3ull);
@@ -46,63 +39,66 @@ DEVICE float2 unpack(Address samples, Pulse own, int gate) {
 }
 
 DEVICE Address address_of(Source from, Index ray, int gate, int pulse) {
-    return from.samples + ray * from.ray_step + gate * from.gate_step + pulse * from.pulse_step;
+    return from.samples + ray * from.ray_step + (from.first_gate + gate) * from.gate_step + pulse * from.pulse_step;
+}
+
+DEVICE float2 read_packed(Source from, Index ray, int gate, int pulse) {
+    const Address own = from.pulses + ray * from.ray_step + pulse * from.pulse_step;
+    return unpack(from.samples, *reinterpret_cast<const Pulse*>(own), from.first_gate + gate);
 }
 
 // One sample times 2^shift.
-DEVICE float2 read_sample(Shape s, Source from, Index ray, int gate, int pulse, int shift) {
+DEVICE float2 read_sample(Source from, Index ray, int gate, int pulse, int shift) {
     const Address at = address_of(from, ray, gate, pulse);
     if (from.form == COMPLEX128) {
         const double* parts = reinterpret_cast<const double*>(at);
         return make_float2(ldexp(parts[0], shift), ldexp(parts[1], shift));
     }
-    const float2 value = from.form == PACKED ? unpack(from.samples, from.pulses[ray * s.pulses + pulse], gate)
-                                             : *reinterpret_cast<const float2*>(at);
+    const float2 value = from.form == PACKED ? read_packed(from, ray, gate, pulse) : *reinterpret_cast<const float2*>(at);
     return make_float2(ldexpf(value.x, shift), ldexpf(value.y, shift));
 }
 
-// A block for each ray: the power of two that brings its typical sample near 1.
-KERNEL find_scale(Shape s, Address samples, Index ray_step, Index gate_step, Index pulse_step, int form, Address pulses,
-                  int* shifts) {
-    const Source from = {samples, ray_step, gate_step, pulse_step, form, reinterpret_cast<const Pulse*>(pulses)};
-    const Index ray = blockIdx.x, cells = Index(s.gates) * s.pulses;
+// A block for each ray: the power of two that brings its typical sample near 1. `picked` are the source's rays.
+KERNEL find_scale(Shape s, Source from, const int* picked, int* shifts) {
+    const Index ray = picked[blockIdx.x], cells = Index(s.gates) * s.pulses;
     Index exponents = 0, found = 0;
     for (int round = 0; round < 2 && !found; ++round) {  // the second is for rays that are nearly blank
         const Index probes = round || cells < BLOCK ? cells : BLOCK;
         for (Index probe = threadIdx.x; probe < probes; probe += BLOCK) {
             const int cell = probe * cells / probes, gate = cell / s.pulses, pulse = cell % s.pulses;
-            const float2 value = read_sample(s, from, ray, gate, pulse, 0);
-            const double size = form == COMPLEX128 ? fabs(*reinterpret_cast<const double*>(address_of(from, ray, gate, pulse)))
-                                                   : double(fmaxf(fabsf(value.x), fabsf(value.y)));
+            const float2 value = read_sample(from, ray, gate, pulse, 0);
+            const double size = from.form == COMPLEX128 ? fabs(*reinterpret_cast<const double*>(address_of(from, ray, gate, pulse)))
+                                                        : double(fmaxf(fabsf(value.x), fabsf(value.y)));
             if (size > 0 && size < 1e300) exponents += ilogb(size), ++found;
         }
         exponents = block_sum(exponents), found = block_sum(found);
     }
-    if (threadIdx.x == 0) shifts[ray] = found ? int(-exponents / found) : 0;
+    if (threadIdx.x == 0) shifts[blockIdx.x] = found ? int(-exponents / found) : 0;
 }
 
 // A block for each square of 32 gates and 32 pulses of one channel. It is read along whichever
 // axis is closer in memory and written along time, so both sides are coalesced.
-KERNEL gather(Shape s, Address samples, Index ray_step, Index gate_step, Index pulse_step, int form, Address pulses,
-              bool mirrored, const int* shifts, const float* window, int channel, float2* series) {
+// With `cohere`, `turns` (ray, pulse) are the phasors that do so.
+KERNEL gather(Shape s, Source from, const int* picked, const int* shifts, const float* window, bool cohere,
+              const float2* turns, int channel, float2* series) {
     __shared__ float real[WARP][WARP + 1], imag[WARP][WARP + 1];  // the odd length spreads columns over the banks
-    const Source from = {samples, ray_step, gate_step, pulse_step, form, reinterpret_cast<const Pulse*>(pulses)};
     const int across = words(s), down = (s.gates + WARP - 1) / WARP;
     const int first_pulse = blockIdx.x % across * WARP, first_gate = blockIdx.x / across % down * WARP;
     const int ray = blockIdx.x / across / down;
-    const bool along_range = form == PACKED || llabs(gate_step) < llabs(pulse_step);
+    const bool along_range = from.form == PACKED || llabs(from.gate_step) < llabs(from.pulse_step);
     for (int line = warp(); line < WARP; line += WARPS) {
         const int g = along_range ? lane() : line, p = along_range ? line : lane();
         if (first_gate + g < s.gates && first_pulse + p < s.pulses) {
-            const float2 value = read_sample(s, from, ray, first_gate + g, first_pulse + p, shifts[ray]);
-            real[g][p] = value.x, imag[g][p] = mirrored ? -value.y : value.y;
+            const float2 value = read_sample(from, picked[ray], first_gate + g, first_pulse + p, shifts[ray]);
+            real[g][p] = value.x, imag[g][p] = from.mirrored ? -value.y : value.y;
         }
     }
     __syncthreads();
     const int pulse = first_pulse + lane();
     for (int g = warp(); g < WARP && first_gate + g < s.gates && pulse < s.pulses; g += WARPS) {
         const Place at = place(s, Index(ray) * s.gates + first_gate + g);
-        series[row(s, at, channel) + pulse] = make_float2(real[g][lane()], imag[g][lane()]) * window[pulse];
+        const float2 value = make_float2(real[g][lane()], imag[g][lane()]) * window[pulse];
+        series[row(s, at, channel) + pulse] = cohere ? value * turns[Index(ray) * s.pulses + pulse] : value;
     }
 }
 

@@ -16,8 +16,8 @@ from . import source
 WARP, BLOCK = 32, 128  # threads; BLOCK is that of common.cuh
 MOST_BLOCKS, MOST_THREADS = 2**31 - 1, 512
 _TYPES = {"float": "f4", "double": "f8", "float2": "c8", "int": "i4", "unsigned": "u4", "bool": "?"}
-_TYPES |= {"Index": "i8", "Address": "u8", "Noise": "f4", "Sums": "f4", "Gate": "f4"}
-_RECORDS = {name: source.record_size(name) for name in ("Noise", "Sums", "Gate")}
+_RECORDS = {name: source.record_size(name) for name in ("Noise", "Sums", "Products", "Gate")}
+_TYPES |= {"Index": "i8", "Address": "u8"} | dict.fromkeys(_RECORDS, "f4")
 
 
 class Shape(NamedTuple):
@@ -37,7 +37,21 @@ class Shape(NamedTuple):
         return -(-self.pulses // WARP)
 
 
-_SHAPE = np.dtype([(name, "i4") for name in Shape._fields])
+class Source(NamedTuple):
+    """One channel of a batch on the device, passed by value."""
+
+    samples: int  # addresses
+    pulses: int  # of the table, if the samples are packed
+    ray_step: int  # bytes, in that table if there is one
+    gate_step: int
+    pulse_step: int
+    form: int
+    first_gate: int = 0
+    mirrored: bool = False
+    unused: int = 0
+
+
+_BY_VALUE = {"Shape": (Shape, np.dtype("i4,i4,i4,i4")), "Source": (Source, np.dtype("u8,u8,i8,i8,i8,i4,i4,i4,i4"))}
 
 
 def records(kind: str, *shape: int) -> cupy.ndarray:
@@ -97,10 +111,11 @@ class Kernel:
 
     def _checked(self, parameter: source.Parameter, value: object) -> object:
         what = f"{self.name}: {parameter.name}"
-        if parameter.kind == "Shape":
-            if not isinstance(value, Shape):
-                raise TypeError(f"{what} must be a Shape")
-            return np.array([value], _SHAPE)
+        if parameter.kind in _BY_VALUE:
+            kind, layout = _BY_VALUE[parameter.kind]
+            if not isinstance(value, kind):
+                raise TypeError(f"{what} must be a {parameter.kind}")
+            return np.array([value], layout)
         dtype = np.dtype(_TYPES[parameter.kind])
         if parameter.is_array:
             if not isinstance(value, cupy.ndarray) or value.dtype != dtype:

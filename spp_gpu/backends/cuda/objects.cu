@@ -151,3 +151,11 @@ KERNEL unpack(Shape s, const unsigned* mask, bool* cells) {
     const Index number = thread_number();
     if (number < all_gates(s) * s.pulses) cells[number] = is_set(mask + number / s.pulses * words(s), number % s.pulses);
 }
+
+// A thread for each gate: those that went to another trip leave the mask. `products` is (ray, `width`).
+KERNEL clear_overlaid(Shape s, const Products* products, int width, unsigned* mask) {
+    const Place at = place(s, thread_number());
+    if (at.id >= all_gates(s)) return;
+    const Products& own = products[Index(at.ray) * width + at.gate];
+    for (int word = 0; word < words(s) && !(own.h > 0) && (int(own.flags) & flag::SECOND_TRIP); ++word) mask[at.id * words(s) + word] = 0;
+}

@@ -4,11 +4,11 @@ import cupy
 
 from ...filters import SPP
 from .. import tables
-from ..job import Job
-from . import fft, moments
+from ..plan import Series
+from . import fft, sums
 from .closing import Closing
-from .decode import Decoder, Source
-from .launch import Shape
+from .decode import Decoder
+from .launch import Shape, Source, Step
 from .noise import NoiseEstimate
 from .objects import Objects
 from .threshold import Threshold
@@ -29,20 +29,24 @@ class Refinement:
 
 
 class Pipeline:
-    def __init__(self, job: Job, work: Workspace) -> None:
-        assert isinstance(job.filter, SPP)
-        spp = tables.paper(job.filter, work.shape.pulses)
+    def __init__(self, series: Series, work: Workspace) -> None:
+        assert isinstance(series.filter, SPP)
+        spp = tables.paper(series.filter, work.shape.pulses)
         self.work, self.passed = work, new_mask(work.shape)
         self.decode, self.transform = Decoder(work, windowed=True), fft.Transform(work)
+        self.decode_plain = Decoder(work, windowed=False)
         self.threshold, self.refine = Threshold(work, spp), Refinement(work.shape, spp)
-        self.find_noise = NoiseEstimate(work, tables.tiling(job), fft.WINDOWED)
+        self.find_noise = NoiseEstimate(work, tables.tiling(series), fft.WINDOWED)
 
-    def __call__(self, channels: tuple[Source, ...]) -> None:
+    def __call__(self, channels: tuple[Source, ...], look: Step | None) -> None:
         work = self.work
+        if look:
+            self.decode_plain(channels)
+            look()
         self.decode(channels)
         self.transform()
         self.threshold(self.passed)
         self.refine(work.shape, self.passed, work.mask)
         self.find_noise()
-        moments.masked_sums(work)
-        moments.fields(work, work.geometry.lag_gain)
+        sums.masked_sums(work)
+        sums.enter_products(work, work.geometry.lag_gain)

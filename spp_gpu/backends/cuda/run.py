@@ -7,7 +7,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 import cupy
 import numpy as np
@@ -19,7 +20,8 @@ from ...support.kept_memory import Shelf
 from .. import tables
 from ..job import Job, Output
 from . import device, pinned
-from .lane import Lane, bytes_per_ray
+from .chain import Chain, bytes_per_ray
+from .lane import Lane
 from .launch import Shape
 from .workspace import new_mask, upload
 
@@ -36,8 +38,8 @@ def _budget() -> int:
 
 
 @cache
-def _kept_on(number: int) -> tuple[Shelf[Lane], int]:
-    """A device's idle lanes, and its budget."""
+def _kept_on(number: int) -> tuple[Shelf[Any], int]:
+    """A device's idle lanes and chains, and its budget."""
 
     def tidy() -> None:
         with cupy.cuda.Device(number):
@@ -76,16 +78,17 @@ def start(job: Job) -> Callable[[], Output]:
 
 class _Run:
     def __init__(self, job: Job) -> None:
-        resident = isinstance(samples := job.channels[0], cupy.ndarray)
-        self.job, self.kind, self.launched = job, job.kind, 0
+        samples, self.job, self.launched = job.channels[0], job, 0
+        resident = isinstance(samples, cupy.ndarray) and len(job.groups) == 1  # then its mask can stay on the device
         self.device = samples.device if isinstance(samples, cupy.ndarray) else cupy.cuda.Device()
-        self.output, self.flying = Output.empty(replace(job, want_mask=job.want_mask and not resident)), deque[Lane]()
+        self.output, self.flying = Output.empty(job, job.want_mask and not resident), deque[Lane]()
         with self.device:
             self.shelf, budget = _kept_on(self.device.id)
             if job.want_mask and resident:
                 self.output = replace(self.output, mask=cupy.empty(job.sweep.shape, bool))
         rays, gates, pulses = job.sweep.shape
-        most = max(min(budget // (IN_FLIGHT + 1) // bytes_per_ray(job), MOST_CELLS // (gates * pulses)), 1)
+        each_ray = 8 * len(job.channels) * gates * pulses + max(bytes_per_ray(plan) for _, plan in job.groups)
+        most = max(min(budget // (IN_FLIGHT + 1) // each_ray, MOST_CELLS // (gates * pulses)), 1)
         self.batch = min(1 << (rays - 1).bit_length(), most)  # few sizes, so that lanes are used again
 
     def attempt(self, work: Callable[[], None]) -> None:
@@ -118,8 +121,9 @@ class _Run:
         """Returns what memory lacked, if any did."""
         lane = None
         try:
-            lane = self.shelf.take((self.kind, self.batch), lambda: Lane(self.job, self.batch))
-            lane.launch(self.job, part, self.output)
+            work = list(self._chains(part))
+            lane = self.shelf.take(Lane, Lane)
+            lane.launch(self.job, part, work, self.output)
         except BaseException as error:
             if lane:
                 self.device.synchronize()
@@ -130,9 +134,20 @@ class _Run:
         self.launched = part.stop
         return ""
 
+    def _chains(self, part: slice) -> Iterator[tuple[Chain, NDArray[np.intp]]]:
+        """One for each waveform that these rays have, and its rays."""
+        for rays, plan in self.job.groups:
+            if len(own := rays[slice(*np.searchsorted(rays, (part.start, part.stop)))]):
+                room = self.batch if len(self.job.groups) == 1 else min(1 << (len(own) - 1).bit_length(), self.batch)
+                key = plan, room, self.job.turns is not None
+                yield self.shelf.take(key, partial(Chain, *key)), own
+
     def collect(self) -> None:
-        rays, lane = self.flying[0].collect(self.output), self.flying.popleft()
-        self.shelf.put((self.kind, lane.room), lane, lane.nbytes)
+        chains, lane = self.flying[0].collect(self.output), self.flying.popleft()
+        rays = sum(len(chain.rays) for chain in chains)
+        self.shelf.put(Lane, lane, lane.nbytes)
+        for chain in chains:
+            self.shelf.put(chain.key, chain, chain.nbytes)
         self.job.progress(rays)
 
     def collect_all(self) -> None:

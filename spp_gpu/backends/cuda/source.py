@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import inspect
 import io
 import re
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from cpu_reference import adaptive, noise
+from cpu_reference import adaptive, noise, products
+from cpu_reference.waveforms import alternating, batch, coded, overlay, staggered, trips
 
 from ...errors import BackendError
 
 FOLDER = Path(__file__).parent
 OPTIONS = ("-std=c++17",)
-_RENAMED = {"floor": "along"}  # C has taken that name
+_RENAMED = {"floor": "along", "products": "flag"}  # C has taken the first name, and the second holds only flags
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _KERNEL = re.compile(r"^KERNEL (\w+)\(([^)]*)\)", re.MULTILINE)
 _PARAMETER = re.compile(r"(?:const )?([\w ]+?)(\*?) (\w+)")
@@ -41,10 +41,9 @@ def files() -> list[str]:
 
 def _constants() -> str:
     """The reference's numbers, a namespace for each module, so that each is written down once."""
+    stages = [each for each in vars(adaptive).values() if getattr(each, "__package__", "") == adaptive.__name__]
     text = ""
-    for module in (adaptive, noise, *filter(inspect.ismodule, vars(adaptive).values())):
-        if not module.__name__.startswith(("cpu_reference.adaptive", noise.__name__)):
-            continue
+    for module in (adaptive, noise, products, alternating, batch, coded, overlay, staggered, trips, *stages):
         space = module.__name__.rpartition(".")[2]
         numbers = {
             name: value for name, value in vars(module).items() if name.isupper() and type(value) in (int, float)

@@ -1,4 +1,4 @@
-// A gate's covariances, from its masked spectra or from its samples. See cpu_reference/moments.py.
+// A gate's covariances, from its masked spectra or from its samples. See cpu_reference/sums.py.
 
 // The whole warp calls this. `floor(k)` is what lies under bin k, in units of the noise.
 // The window still shrinks the lag.

@@ -1,22 +1,25 @@
 """No filter: pulse-pair moments. The spectra only serve to find the noise."""
 
 from .. import tables
-from ..job import Job
-from . import fft, moments
-from .decode import Decoder, Source
+from ..plan import Series
+from . import fft, sums
+from .decode import Decoder
+from .launch import Source, Step
 from .noise import NoiseEstimate
 from .workspace import Workspace
 
 
 class Pipeline:
-    def __init__(self, job: Job, work: Workspace) -> None:
+    def __init__(self, series: Series, work: Workspace) -> None:
         self.work, self.decode, self.transform = work, Decoder(work, windowed=False), fft.Transform(work)
-        self.find_noise = NoiseEstimate(work, tables.tiling(job), fft.HANN)
+        self.find_noise = NoiseEstimate(work, tables.tiling(series), fft.HANN)
 
-    def __call__(self, channels: tuple[Source, ...]) -> None:
+    def __call__(self, channels: tuple[Source, ...], look: Step | None) -> None:
         self.decode(channels)
-        moments.covariances(self.work)
+        sums.covariances(self.work)
+        if look:
+            look()
         self.transform()
         self.find_noise()
-        moments.pulse_pair(self.work)
-        moments.fields(self.work)
+        sums.pulse_pair(self.work)
+        sums.enter_products(self.work)

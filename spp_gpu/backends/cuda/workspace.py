@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import cupy
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import tables
-from ..job import FIELDS, Job
+from ..plan import Series
+from . import pinned
 from .launch import Shape, records
 
 
@@ -20,19 +23,62 @@ def new_mask(shape: Shape, margin: int = 0) -> cupy.ndarray:
     return cupy.empty((shape.rays, shape.gates + 2 * margin, shape.words), np.uint32)
 
 
-class Workspace:
-    """`shape` is that of the current batch, which may have fewer rays than there is room for."""
+class Twins:
+    """A device array with a row for each ray, and pinned memory to copy it from or to."""
 
-    def __init__(self, job: Job, shape: Shape) -> None:
-        self.shape, self.geometry = shape, tables.geometry(job)
+    def __init__(self, device: cupy.ndarray) -> None:
+        self.device = device
+        self.host = pinned.allocate(max(device.nbytes, 1))[: device.nbytes].view(device.dtype).reshape(device.shape)
+
+    @classmethod
+    def empty(cls, dtype: DTypeLike, *shape: int) -> Twins:
+        return cls(cupy.empty(shape, dtype))
+
+    def send(self, rows: np.ndarray) -> None:
+        """On the current stream."""
+        self.host[: len(rows)] = rows
+        self.device.data.copy_from_host_async(self.host.ctypes.data, self.host[: len(rows)].nbytes)
+
+    def fetch(self, rays: int, stream: cupy.cuda.Stream) -> None:
+        self.device.data.copy_to_host_async(self.host.ctypes.data, self.host[:rays].nbytes, stream)
+
+
+class Shared(NamedTuple):
+    """What the series of a dwell have in common."""
+
+    picked: cupy.ndarray  # (ray,) of the sources
+    shifts: cupy.ndarray  # each ray's samples are scaled by 2 to this power
+    width: int  # gates of the result
+    coheres: bool
+
+
+class Workspace:
+    """Of one series. `shape` is that of the current batch, which may have fewer rays than there is room for."""
+
+    def __init__(self, series: Series, shared: Shared, known_noise: cupy.ndarray) -> None:
+        """`known_noise` is as `Job.given_noise`."""
+        self.shape = shape = Shape(len(shared.picked), series.channels, *series.shape)
+        self.geometry, self.is_adaptive = tables.geometry(series), series.filter.name == "adaptive"
+        self.picked, self.shifts, self.coheres, self.known_noise = (
+            shared.picked,
+            shared.shifts,
+            shared.coheres,
+            known_noise,
+        )
         self.phasors, self.lags = map(upload, self.geometry.phasors.view(np.complex64).T)
         self.to_dbz = upload(self.geometry.to_dbz)
+        self.turns = Twins.empty(np.complex64, shape.rays, shape.pulses if shared.coheres else 1)
         self.series = cupy.empty(tuple(shape), np.complex64)
-        self.shifts = cupy.empty(shape.rays, np.int32)  # each ray's samples are scaled by 2 to this power
         self.totals = cupy.empty(shape.all_gates, np.complex64)  # unfiltered powers of hh and vv, as pairs
-        self.known_noise = cupy.empty((shape.rays, 4), np.float64)  # see `Job.given_noise`
         self.noises = records("Noise", shape.rays)
         self.sums = records("Sums", shape.all_gates)
-        self.gates = records("Gate", shape.all_gates if job.filter.name == "adaptive" else 1)
+        self.swings = cupy.empty(shape.all_gates if series.stagger else 1, np.complex64)
+        self.gates = records("Gate", shape.all_gates if self.is_adaptive else 1)
         self.mask = new_mask(shape)
-        self.fields = cupy.empty((shape.rays, len(FIELDS), shape.gates), np.float32)
+        self.products, self.first_gate = blank_products(shape.rays, shared.width), series.gates.start
+
+
+def blank_products(rays: int, gates: int) -> cupy.ndarray:
+    products = records("Products", rays, gates)
+    products.data.memset_async(0, products.nbytes)
+    return products

@@ -12,7 +12,19 @@ from numpy.typing import NDArray
 from ...model.samples import Bytes, Encoding
 from ..options import OptionsFor
 from ..pulses import polarisation
-from ..pulses.table import ENDS, IDLE, STARTS, SUSPECT, Layout, PulseTable, Setup, from_decibels, nanoseconds, text
+from ..pulses.table import (
+    ENDS,
+    IDLE,
+    OPENS_VOLUME,
+    STARTS,
+    SUSPECT,
+    Layout,
+    PulseTable,
+    Setup,
+    from_decibels,
+    nanoseconds,
+    text,
+)
 from ..sources.source import Source
 from .framing import Framer, Offsets, Records, headers, runs_of, structure, walk_by_guessing
 
@@ -30,7 +42,7 @@ _PULSE = structure(128, {
     "state": (41, "u4"), "blanked": (45, "u1"), "burst_angle": (52, "f4"), "channels": (60, "u1"), "burst": (63, "i2"),
     "spare": (78, "f4"),
 })  # fmt: skip
-_STARTS, _ENDS, _RHI_START = (0, 3, 5), (2, 4, 6), 5  # states
+_STARTS, _ENDS, _VOLUME_START, _RHI_START = (0, 3, 5), (2, 4, 6), 3, 5  # states
 _LIGHT = 299.792458  # m MHz
 _ERAS = 64  # of 18 hours, that a stream may last
 
@@ -154,7 +166,7 @@ class Parser:
             prt=1 / own["prf"].astype(float),
             phase=own["burst_angle"][:, None],
             dwell=own["dwell"],
-            flags=flags | SUSPECT * suspect,
+            flags=flags | OPENS_VOLUME * (state == _VOLUME_START) | SUSPECT * suspect,
             start=starts + _PULSE.itemsize,
             stride=sample * gates,
             # The burst comes after both channels, and its middle sample is taken.

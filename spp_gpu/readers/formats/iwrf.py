@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...model.limits import MAX_GATES, MAX_PACKET
 from ...model.samples import Bytes, Encoding, rows, sample_bytes
 from ..options import OptionsFor
-from ..pulses.table import ENDS, IDLE, SENT_H, STARTS, SUSPECT, PulseTable, nanoseconds, vaisala_encoding
+from ..pulses.table import ENDS, IDLE, OPENS_VOLUME, SENT_H, STARTS, SUSPECT, PulseTable, nanoseconds, vaisala_encoding
 from ..sources.source import BLOCK, Source
 from .framing import Framer, Offsets, Records, headers, runs_of, structure, to_little_endian, walk_by_guessing
 from .iwrf_metadata import EVENT, KINDS, PULSE, RHI_SCANS, Metadata, PulseForm, byte_order
@@ -29,8 +29,10 @@ _HEADER = structure(256, {
     "prt": (96, "f4"), "prt_next": (100, "f4"), "gates": (108, "i4"), "channels": (112, "i4"), "encoding": (116, "i4"),
     "hv_flag": (120, "i4"), "moving": (124, "i4"), "cohered": (128, "i4"), "burst_arg": (172, "(2,)f4"),
     "scale": (204, "f4"), "offset": (208, "f4"), "burst": (212, "i4"), "geometry": (216, "V8"), "events": (224, "i4"),
+    "state": (228, "i4"),
 })  # fmt: skip
-_START_OF_SWEEP, _END_OF_SWEEP = 4 | 8, 1 | 2
+_START_OF_VOLUME, _START_OF_SWEEP, _END_OF_SWEEP = 8, 4 | 8, 1 | 2
+_BYPASS = 4  # of txrx_state: all the power goes to H
 
 
 def recognises(start: bytes) -> bool:
@@ -175,12 +177,14 @@ class Parser:
         to_little_endian(source.data, *(each[sound & big] for each in (first, first + channels * stride, size // 2)))
 
         setups, scan = np.empty(len(own), object), own["scan"].astype(np.int64)
-        columns = scan, channels, own["cohered"] == 1, own["hv_flag"] == 3, own["geometry"], big
-        for run in runs_of(*columns[:4], own["geometry"].copy().view("u8"), big):
+        bypassed = np.maximum(own["state"], 0) & _BYPASS > 0
+        columns = scan, channels, own["cohered"] == 1, own["hv_flag"] == 3, bypassed, own["geometry"], big
+        for run in runs_of(*columns[:5], own["geometry"].copy().view("u8"), big):
             setups[run] = meta.setup(PulseForm(*(column[run.start].item() for column in columns)))
         events, scaled = np.maximum(own["events"], 0), (stored != 1) & (stored != 4)
         flags = SENT_H * (own["hv_flag"] != 0) | IDLE * (own["moving"] == 1) | SUSPECT * suspect
         flags |= STARTS * (events & _START_OF_SWEEP > 0) | ENDS * (events & _END_OF_SWEEP > 0)
+        flags |= OPENS_VOLUME * (events & _START_OF_VOLUME > 0)
         table = PulseTable.of(
             len(own),
             setups,
@@ -194,6 +198,7 @@ class Parser:
             phase=_present(own["burst_arg"]),
             dwell=meta.dwell,
             sweep=(np.maximum(own["volume"], -1) * np.int64(1 << 20) + np.maximum(own["sweep"], -1)) * 64 + scan % 64,
+            cut=np.maximum(own["sweep"].astype(np.int64) + 1, 0),
             flags=flags,
             start=first + lead,
             stride=stride,

@@ -18,6 +18,7 @@ _RECEIVE_MODES |= {5: polarisation.SIMULTANEOUS, 6: polarisation.SWITCHED, 9: po
 _MODES = {1: "sector", 2: "coplane", 3: "rhi", 4: "vertical_pointing", 7: "idle", 8: "azimuth_surveillance"}
 _MODES |= {9: "elevation_surveillance", 11: "sunscan", 12: "pointing", 13: "pointing", 14: "elevation_surveillance"}
 _MODES |= {15: "manual_ppi", 16: "manual_rhi", 17: "rhi"}
+_TEST_SIGNALS = (2, 5, 6, 7)  # of cal_type: a tone or a noise source takes the echoes' place
 _MOST_SETUPS = 1000
 
 Place = tuple[int, int]  # a kind of packet, and an offset in it
@@ -30,6 +31,7 @@ class PulseForm(NamedTuple):
     channels: int
     cohered: bool
     both_sent: bool
+    bypassed: bool  # the splitter, so that only H is sent
     geometry: bytes
     big_endian: bool
 
@@ -96,7 +98,12 @@ class Metadata:
         sent = self._code((PROCESSING, 128), (XMIT_INFO, 68)) or (4 if form.both_sent else 0)
         implied = {3: 3 if form.channels > 1 else 2, 4: 5, 5: 9}.get(sent, 1)
         found = _RECEIVE_MODES.get(self._code((PROCESSING, 56), (XMIT_INFO, 64)) or implied)
-        return found if found and found.channels <= form.channels else None
+        return found if found and found.channels <= form.channels and not form.bypassed else None
+
+    def _refusal(self, received: polarisation.Polarisation | None) -> str:
+        if self._code((PROCESSING, 80)) in _TEST_SIGNALS:
+            return "a calibration with a test signal"
+        return "" if received else polarisation.SINGLE if self.packets else _UNDESCRIBED
 
     def setup(self, form: PulseForm) -> Setup:
         if form not in self._setups:
@@ -114,13 +121,15 @@ class Metadata:
             first_gate=start or self._get(PROCESSING, 92),
             gate_spacing=spacing or self._positive((PROCESSING, 96)),
             coded=self._code((PROCESSING, 60), (XMIT_INFO, 72)) in (2, 3),
-            refusal="" if received else polarisation.SINGLE if self.packets else _UNDESCRIBED,
+            refusal=self._refusal(received),
         )
         arguments = {
             "wavelength": wavelength and wavelength / 100,
             "radar_constant": self._radar_constant(),
             "zdr_offset": self._get(CALIBRATION, 212),
             "ldr_offset": self._get(CALIBRATION, 216),
+            # Alternating pulses need the system's phase out of PHIDP, or the velocity is unfolded wrongly.
+            "phidp_offset": -(self._get(CALIBRATION, 224) or 0) if layout.polarisation.vv_delay else None,
             "recorded_noise_h": from_decibels(self._get(CALIBRATION, 116)),
             "recorded_noise_v": from_decibels(self._get(CALIBRATION, 124)),
             "beam_width": self._positive((RADAR_INFO, 72), (CALIBRATION, 60)),

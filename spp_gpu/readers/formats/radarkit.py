@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...model.limits import MAX_GATES, MAX_PACKET
 from ...model.samples import Bytes, Encoding
 from ..options import OptionsFor
-from ..pulses.table import ENDS, IDLE, STARTS, SUSPECT, Layout, PulseTable, Setup, nanoseconds, text
+from ..pulses.table import ENDS, IDLE, OPENS_VOLUME, STARTS, SUSPECT, Layout, PulseTable, Setup, nanoseconds, text
 from ..sources.source import Source
 from .framing import Framer, Offsets, Records, headers, runs_of, structure, to_little_endian, walk_by_guessing
 
@@ -20,8 +20,9 @@ NAME = "RadarKit"
 _MAGIC = b"RadarKit/"
 _HEADER, _WAVEFORM = 4096, 512  # bytes
 _RAW = 1  # the dataType of samples before pulse compression
-_HOPPING, _COMPRESSED = 4, 8 | 16  # waveform bits; the last are linear FM and time-frequency multiplexing
-_IN_SWEEP, _SWEEP_START, _SWEEP_END = 1, 2, 4
+_HOPPING = 4 | 128  # waveform bits: of tones, and of chirps
+_COMPRESSED = 8 | 16  # linear FM, and time-frequency multiplexing
+_IN_SWEEP, _VOLUME_START, _SWEEP_START, _SWEEP_END = 1, 8, 2 | 8, 4 | 16
 _MODES = {1: None, 2: "rhi", 3: "pointing"}
 
 
@@ -165,7 +166,8 @@ class Parser:
             setups[run] = header.setup(float(own["size"][run.start]), int(scan[run.start]))
         marked = np.logical_or.accumulate(marker & _IN_SWEEP > 0) | self._marked  # else it marks no sweeps at all
         self._marked = bool(marked[-1])
-        flags = IDLE * (marked & (marker & 7 == 0)) | SUSPECT * records.suspect
+        flags = IDLE * (marked & (marker & 31 == 0)) | SUSPECT * records.suspect
+        flags |= OPENS_VOLUME * (marker & _VOLUME_START > 0)
         return PulseTable.of(
             len(own),
             setups,

@@ -12,6 +12,8 @@ from ...model.samples import Bytes
 from ..options import OptionsFor
 from ..pulses import polarisation
 from ..pulses.table import (
+    AFTER_GAP,
+    IDLE,
     SENT_H,
     SUSPECT,
     Layout,
@@ -32,6 +34,8 @@ _PAIR = re.compile(rb"^([^=\n]+)=(.*)$", re.MULTILINE)
 _DEGREES = 360 / 65536
 _CONVERTED = 9999  # LROSE's mark in a user word, before the number of burst samples
 _AT_ONCE = 4096  # records
+_GAP, _BLANKED = 2, 32  # bits of a pulse's iFlags
+_RANDOM_PHASE, _BATCH, _SZ = 2, 12, 15  # major modes
 
 Columns = dict[str, Offsets]
 
@@ -102,10 +106,11 @@ class _Info:
         if (key := (channels, skipped_ranges)) not in self._setups:
             sent, alternating = self.whole("iPolarization"), (polarisation.CO_ONLY, polarisation.CO_CROSS)[channels > 1]
             noise, base, wavelength = map(self.number, ("fNoiseDBm", "fDBzCalib", "fWavelengthCM"))
+            mode, is_s_band = self.whole("iMajorMode"), 9 < (wavelength or 0) < 12
             layout = Layout(
                 alternating if sent == 2 else polarisation.SIMULTANEOUS,
                 ranges=self.ranges[skipped_ranges:],
-                coded=self.whole("iPhaseModSeq") > 0 or self.whole("iMajorMode") in (2, 15),
+                coded=self.whole("iPhaseModSeq") > 0 or mode in (_RANDOM_PHASE, _SZ),
                 refusal="" if sent == 2 or (sent == 3 and channels == 2) else polarisation.SINGLE,
             )
             arguments = {
@@ -114,7 +119,8 @@ class _Info:
                 "recorded_noise_h": from_decibels(noise),
                 "recorded_noise_v": from_decibels(self.number("fNoiseDBm", 1)),
             }
-            self._setups[key] = Setup(layout, self.radar, arguments)
+            follows_another = is_s_band and mode != _BATCH and self.whole("taskID.iSweep") > 1
+            self._setups[key] = Setup(layout, self.radar, arguments, may_be_split=mode == _SZ or follows_another)
         return self._setups[key]
 
 
@@ -166,6 +172,7 @@ class Parser:
         fraction = given("iMSecUTC")  # LROSE writes nanoseconds here
         fraction = given("iNanoUTC", np.where(fraction > 999, fraction, np.maximum(fraction, 0) * 10**6))
         clock = info.number("fSyClkMHz") or info.number("fAqClkMHz") or math.inf
+        flags = AFTER_GAP * (given("iFlags") & _GAP > 0) | IDLE * (given("iFlags") & _BLANKED > 0)
         table = PulseTable.of(
             len(burst),
             setups,
@@ -178,7 +185,8 @@ class Parser:
             phase=self._phases(given("iTxPhase"), given("RX[0].iBurstArg"), info)[:, None],
             dwell=info.whole("iSampleSize"),
             sweep=info.whole("taskID.iSweep"),
-            flags=SENT_H * (given("iPolarBits", 1) != 0) | SUSPECT * records.suspect,
+            cut=info.whole("taskID.iSweep"),
+            flags=flags | SENT_H * (given("iPolarBits", 1) != 0) | SUSPECT * records.suspect,
             start=records.starts + own["text"] + 4 * burst,
             stride=4 * own["iNumVecs"],
             burst=-4 * burst,
@@ -193,5 +201,5 @@ class Parser:
         """The phase that was asked for, or, where it is random, the one that the burst's steps add up to."""
         measured = (self._phase - np.cumsum(steps % 65536)) % 65536
         self._phase = int(measured[-1])
-        is_random = info.whole("iPhaseModSeq") < 2 and info.whole("iMajorMode") != 15
+        is_random = info.whole("iPhaseModSeq") < 2 and info.whole("iMajorMode") != _SZ
         return np.where(is_random & (sent == 0) & (steps != 0), measured, sent) * _DEGREES

@@ -11,7 +11,7 @@ LONGEST_BLOCK = 16_384
 ABSENT = -(2**63)
 KEYS = (
     *("iNumVecs", "iVIQPerBin", "iAz", "iEl", "iSeqNum", "iTimeUTC", "iMSecUTC", "iNanoUTC", "iPrevPRT", "iNextPRT"),
-    *("iPolarBits", "iTxPhase", "RX[0].iBurstArg", "uiqOnce.iLong", "iNumVecs[0]", "iVecOffsetPulse2"),
+    *("iFlags", "iPolarBits", "iTxPhase", "RX[0].iBurstArg", "uiqOnce.iLong", "iNumVecs[0]", "iVecOffsetPulse2"),
 )
 COLUMNS = (*KEYS, "second word", "is_info", "text", "length")  # the last two count bytes
 VECS, CHANNELS, AZIMUTH, ELEVATION = range(4)

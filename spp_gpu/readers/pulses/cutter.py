@@ -21,6 +21,28 @@ LONGEST_PAUSE = 60 * 10**9  # ns; after a longer one, a new sweep begins
 LONGEST_CLIMB = 30 * 10**9  # ns; pulses that are left out for longer are reported
 
 
+def _with_given_angles(window: PulseTable, options: ReadOptions) -> PulseTable:
+    names = options.overrides.keys() & {"azimuth", "elevation"}
+    return replace(window, **{name: np.full(len(window), options.overrides[name]) for name in names})
+
+
+def _before_pause(window: PulseTable, closed: str) -> tuple[PulseTable, str]:
+    """A long pause closes a window. One stray time stamp does not."""
+    pause = 1 + scans.first(abs(np.diff(window.time)) > LONGEST_PAUSE)
+    if pause < len(window) - 1 and abs(int(window.time[pause + 1]) - int(window.time[pause - 1])) > LONGEST_PAUSE:
+        return window[:pause], MARKED
+    return window, closed
+
+
+def _settled(end: scans.End, count: int, closed: str, sweep: OpenSweep) -> tuple[scans.End, int]:
+    """The end as far as a window of `count` pulses can tell, and the pulse by which its rays must end."""
+    if closed or (end.cause and end.stop <= count * 3 // 4):
+        return end, end.stop
+    if end.cause:  # it is judged again from nearer, with more of what follows it in view
+        return scans.End(count, ""), max(min(end.stop, count - count // 8) - sweep.dwell, count // 2)
+    return end, count - max(int(LOOK_AHEAD * count), 1)
+
+
 class Cutter:
     def __init__(self, source: Source, options_for: OptionsFor) -> None:
         self.source, self.notes, self.options_for = source, source.notes, options_for
@@ -33,41 +55,26 @@ class Cutter:
     def cut(self, window: PulseTable, closed: str) -> Generator[Piece | SweepEnd, None, int]:
         """Yield what the window settles, and return how many pulses are done with. No sweep outlasts a `closed` one."""
         options = self.options_for(window.setup[0].radar)
-        given = {
-            name: np.full(len(window), options.overrides[name])
-            for name in ("azimuth", "elevation")
-            if name in options.overrides
-        }
-        window = replace(window, **given)
-        pause = 1 + scans.first(abs(np.diff(window.time)) > LONGEST_PAUSE)
-        if pause < len(window) - 1 and abs(int(window.time[pause + 1]) - int(window.time[pause - 1])) > LONGEST_PAUSE:
-            window, closed = window[:pause], MARKED  # and not just one stray stamp
+        window, closed = _before_pause(_with_given_angles(window, options), closed)
         if self.sweep is None and (skipped := self.begin(window, closed, options)):
             return skipped
         sweep = self.sweep
         assert sweep
         path, times = scans.trace(window.azimuth, window.elevation, sweep.scan), timing.measure(window)
         numbers = dwells.grid(times, sweep.skip)
-        end = self.find_end(window, path, numbers, closed, options)
-        if end.cause and not closed and end.stop > len(window) * 3 // 4:  # seen from nearer, more lies ahead
-            limit, end = min(end.stop, len(window) - len(window) // 8) - sweep.dwell, scans.End(len(window), "")
-            limit = max(limit, len(window) // 2)
-        else:
-            limit = end.stop if end.cause or closed else len(window) - max(int(LOOK_AHEAD * len(window)), 1)
-        ends = bool(end.cause or closed)
+        end, limit = _settled(self.find_end(sweep, window, path, numbers, closed, options), len(window), closed, sweep)
         stop = max(end.stop, int(not sweep.pulses))
         found = sweep.find_dwells(window[:stop], times, path, numbers, limit, options) if stop else None
-        used = stop if ends else limit if not found or not 0 < found.resume < limit else found.resume
+        if ends := bool(end.cause or closed):
+            used = stop
+        else:
+            used = found.resume if found and 0 < found.resume < limit else limit
         sweep.report_gaps(window, times, used - ends)
         if found:
             yield from sweep.pieces(window, times, path, found, options)
-        sweep.scan, sweep.pulses = scans.advanced(path, sweep.scan, used, sweep.dwell), sweep.pulses + used
+        sweep.advance(path, numbers, found, used)
         if ends:
             yield from self.finish(sweep, end, is_whole=sweep.marked and bool(window.flags[used - 1] & ENDS))
-        elif sweep.rhythm:
-            sweep.skip = (
-                found.resume - used if found and found.resume >= used else -int(numbers[used])
-            ) % sweep.rhythm.dwell
         return used
 
     def begin(self, window: PulseTable, closed: str, options: ReadOptions) -> int:
@@ -116,10 +123,14 @@ class Cutter:
             self.notes.warn_once("it begins in mid-sweep; if it continues another file, use --join")
 
     def find_end(
-        self, window: PulseTable, path: scans.Path, numbers: dwells.Indices, closed: str, options: ReadOptions
+        self,
+        sweep: OpenSweep,
+        window: PulseTable,
+        path: scans.Path,
+        numbers: dwells.Indices,
+        closed: str,
+        options: ReadOptions,
     ) -> scans.End:
-        sweep = self.sweep
-        assert sweep
         dwell = sweep.rhythm.dwell if sweep.rhythm else sweep.dwell
         between_rays = numbers % dwell == 0
         if options.azimuth_step and sweep.scan.moving == scans.AZIMUTH:

@@ -9,14 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...model.waveform import BATCH, STAGGERED, UNIFORM
 from .polarisation import Polarisation
-from .scans import Degrees
+from .scans import Degrees, signed
 from .table import IDLE, SENT_H, SUSPECT, PulseTable
-from .timing import PRT_TOLERANCE, UNKNOWN, Seconds, Timing
+from .timing import PRT_TOLERANCE, UNKNOWN, Seconds, Timing, quantile
 
 Indices = NDArray[np.int64]
-UNIFORM, STAGGERED, BATCH, IRREGULAR = "uniform PRT", "staggered PRT", "batch PRT", "a PRT of more than two intervals"
-BATCH_RATIO = 1.6  # the PRTs of a batch differ by more, and those of dual PRF by less
+IRREGULAR = "a PRT of more than two intervals"
+DUAL_RATIO = 1.6  # the PRTs of dual PRF differ by less
+BATCH_BLOCKS = 2.2  # a batch has more short pulses for each long one; dual PRF has at most 3 to 2
+BATCH_SPAN = 1.6  # degrees; two blocks that span more are rays of their own
 OFF_CENTRE = 0.25  # of an azimuth step, by which a dwell at the end of a sweep may miss its angle
 
 
@@ -81,7 +84,7 @@ def find_rhythm(table: PulseTable, timing: Timing, dwell: int, chosen: bool, bef
         whole = usual[int(is_long[0])] if len(lengths) > 3 else 0
         late = lengths[0] + 1 == whole or (lengths[0] != whole and (lengths[0] + 1) % dwell == 0)
     alternate = all(usual) and (is_long[1:] != is_long[:-1]).mean() > 0.8
-    if alternate and prts.max() > BATCH_RATIO * prts.min() and usual[1] < min(usual[0] - 2, 4 * dwell):
+    if alternate and _is_batch(table, *usual, prts.max() / prts.min(), dwell):
         if len(lengths) <= 3:
             usual[int(is_long[0])], usual[int(is_long[1])] = (
                 int(lengths[0] + late),
@@ -92,6 +95,16 @@ def find_rhythm(table: PulseTable, timing: Timing, dwell: int, chosen: bool, bef
     if alternate and len(lengths) > 3 and (min(usual) < dwell or (min(usual) < 2 * dwell and not chosen)):
         dwell = min(usual)  # each block is a ray
     return Rhythm(UNIFORM, dwell, late=bool(late))
+
+
+def _is_batch(table: PulseTable, short: int, long: int, ratio: float, dwell: int) -> bool:
+    """Whether blocks of so many `short` and `long` pulses make one ray together. Their PRTs are in this `ratio`."""
+    if ratio > DUAL_RATIO:
+        return long < min(short - 2, 4 * dwell)
+    cycle = min(short + long, len(table) - 1)
+    moved = np.hypot(*(signed(angle[cycle:] - angle[:-cycle]) for angle in (table.azimuth, table.elevation)))
+    is_narrow = quantile(np.nan_to_num(moved), 0.5) < BATCH_SPAN
+    return short > BATCH_BLOCKS * long and (is_narrow or 2 * long < dwell)
 
 
 def _shortest_whole(lengths: Indices) -> int:

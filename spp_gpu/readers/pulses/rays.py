@@ -6,14 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...errors import InputError
 from ...model.sweep import held_angle
 from ..options import ReadOptions
 from ..sources.source import Source
 from . import dwells, scans, series, timing
+from .coding import Coding
 from .series import Piece
 from .table import PulseTable
 
 LATEST_TIME = 9 * 10**18  # ns
+HIGHEST_SPLIT, LONGEST_DOPPLER = 2.0, 1.35e-3  # degrees of tilt, and s of PRT, in the Doppler half of a split cut
 
 
 class OpenSweep:
@@ -26,6 +29,7 @@ class OpenSweep:
         self.skip = self.pulses = 0  # before the next ray, and so far
         self.prts, self.centres, self.refused = list[float](), set[float](), False
         self.shared: dict[str, object] = {}  # arguments that its first rays settle for the rest
+        self.coding = Coding()
 
     def refuse(self, window: PulseTable, cause: str) -> None:
         self.refused = True
@@ -69,6 +73,13 @@ class OpenSweep:
             self.notes.warn_once("its waveform sets the dwells, so azimuth_step was not applied")
         return dwells.in_turn(pulses, times, rhythm, numbers, limit)
 
+    def advance(self, path: scans.Path, numbers: dwells.Indices, found: dwells.Dwells | None, used: int) -> None:
+        """Past the first `used` pulses of a window."""
+        self.scan, self.pulses = scans.advanced(path, self.scan, used, self.dwell), self.pulses + used
+        if self.rhythm and used < len(numbers):
+            to_next_ray = found.resume - used if found and found.resume >= used else -int(numbers[used])
+            self.skip = to_next_ray % self.rhythm.dwell
+
     def report_gaps(self, window: PulseTable, times: timing.Timing, last: int) -> None:
         for at in np.flatnonzero(times.lost[: last + 1]) if not self.refused else ():
             lost = int(times.lost[at])
@@ -107,13 +118,21 @@ class OpenSweep:
             if setups[at].arguments != setups[at - 1].arguments
         ]
         for rays in map(slice, [0, *changes], [*changes, len(picked)]):
-            arguments = series.arguments(window, picked[rays], prts[rays], self.source.data, options)
+            setup, cut = setups[rays.start], int(window.cut[picked[rays.start, 0]])
+            try:
+                arguments = series.arguments(window, picked[rays], prts[rays], self.source.data, options, self.coding)
+            except InputError as error:
+                self.shared = self.shared or {"mode": self.scan.mode}
+                yield Piece(setup.radar, {"fixed_angle": self.scan.fixed_angle}, cut, problem=str(error))
+                continue
             if not self.shared:
                 self._settle(arguments, path.angles[:, picked], prts)
             elif "radar_constant" in self.shared and arguments.get("radar_constant") is not None:
                 self.notes.warn_once("its calibration comes late, and holds from the next sweep on")
             angles = {"azimuth": azimuth[rays], "elevation": elevation[rays]}
-            yield Piece(setups[rays.start].radar, arguments | angles | self.shared)
+            is_low = self.scan.moving == scans.AZIMUTH and self.scan.fixed_angle < HIGHEST_SPLIT
+            is_half = setup.may_be_split and is_low and rhythm.kind == dwells.UNIFORM and prts.max() < LONGEST_DOPPLER
+            yield Piece(setup.radar, arguments | angles | self.shared, cut, is_half)
 
     def _settle(self, arguments: dict[str, object], angles: scans.Degrees, prts: timing.Seconds) -> None:
         """From its first rays. `angles` is (azimuth and elevation, ray, pulse)."""

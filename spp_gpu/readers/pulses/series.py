@@ -11,11 +11,12 @@ from ...errors import InputError
 from ...model.limits import check_size
 from ...model.samples import PULSE, Bytes, Encoding, Packed, rows
 from ..options import ReadOptions
+from .coding import Coding
 from .dwells import Indices
 from .table import Layout, PulseTable, Setup
 from .timing import Seconds
 
-PROBED_PULSES, PROBED_GATES = 256, 512  # enough to see how samples were packed or cohered
+PROBED_PULSES, PROBED_GATES = 256, 512  # enough to see how samples were packed
 
 
 class Piece(NamedTuple):
@@ -23,6 +24,9 @@ class Piece(NamedTuple):
 
     radar: str
     arguments: dict[str, object]
+    cut: int = 0  # the sweep's place in its volume, from 1; 0 if unknown
+    is_doppler_half: bool = False  # of a split cut, by its headers
+    problem: str = ""  # why there are no arguments
 
 
 class SweepEnd(NamedTuple):
@@ -54,59 +58,8 @@ def _ranges(layout: Layout, gates: int, options: ReadOptions) -> NDArray[np.floa
     return np.append(listed, first + spacing * np.arange(gates - len(listed)))
 
 
-def _coherence(samples: NDArray[np.complex64], degrees: NDArray[np.float64]) -> float:
-    """How alike successive pulses are, once these phases (ray, pulse) are taken out. Each gate has one vote."""
-    with np.errstate(all="ignore"):
-        turned = np.nan_to_num(samples / abs(samples)) * np.exp(-1j * np.radians(degrees[: len(samples), None]))
-    return float(np.mean(abs(np.mean(turned[..., 1:] * turned[..., :-1].conj(), axis=-1)) ** 2))
-
-
-def _burst_phases(table: PulseTable, own: Indices, channel: int, samples: Packed) -> NDArray[np.float64]:
-    pulses, lead = samples.pulses.copy(), table.burst[own]
-    pulses["start"], pulses["gates"] = table.start[own] + lead + (lead < 0) * channel * table.stride[own], lead != 0
-    return np.angle(Packed(samples.data, pulses, 1).decode()[:, 0], deg=True).astype(float)
-
-
-def _varies(degrees: NDArray[np.float64]) -> bool:
-    return bool(np.isfinite(degrees).all() and abs(np.mean(np.exp(1j * np.radians(np.diff(degrees))))) < 0.99)
-
-
-def _coding(table: PulseTable, picked: Indices, setup: Setup, channels: dict[str, Packed]) -> dict[str, object]:
-    """The transmit phases, from the burst samples or the headers, and whether the samples still carry them.
-
-    Few formats say that reliably, so the recorder is believed only until the echoes show otherwise.
-    """
-    polarisation, hh = setup.layout.polarisation, channels["hh"]
-
-    def sent(name: str) -> list[NDArray[np.float64]]:
-        pulse, channel = polarisation.series[name][0]
-        own = picked[:, pulse :: polarisation.interval]
-        return [
-            _burst_phases(table, own, channel, channels[name]),
-            table.phase[own, min(channel, 1)],
-            table.phase[own, 0],
-        ]
-
-    witnesses = {number: each for number, each in enumerate(sent("hh")[:2]) if hh.shape[2] > 1 and _varies(each)}
-    if not witnesses:
-        return {"cohered": True}
-    probe = hh[: max(PROBED_PULSES // hh.shape[2], 1), :PROBED_GATES, :].decode()
-    gains = {
-        number: _coherence(probe, phases) / (_coherence(probe, 0 * phases) or 1) for number, phases in witnesses.items()
-    }
-    best = max(gains, key=lambda number: gains[number] * (1.2 if number == 0 else 1))
-    believed = setup.cohered and not (best == 0 and setup.mode is None)
-    if gains[best] < 1 / 1.5 or (believed and gains[best] < 1.5):
-        return {"cohered": True, "tx_phase": witnesses[max(witnesses)]}
-    turned = {}
-    for name in channels.keys() - {"hh"}:  # what differs from hh's phase is taken out here
-        own = next((each for each in sent(name)[best:] if _varies(each)), witnesses[best])
-        turned[name] = channels[name].turned(np.exp(1j * np.radians(witnesses[best] - own)).astype(np.complex64))
-    return {"tx_phase": witnesses[best], **turned}
-
-
 def arguments(
-    table: PulseTable, picked: Indices, prts: Seconds, data: Bytes, options: ReadOptions
+    table: PulseTable, picked: Indices, prts: Seconds, data: Bytes, options: ReadOptions, coding: Coding
 ) -> dict[str, object]:
     """`picked` (ray, pulse) are rows of the table that share a set-up, and `prts` their intervals."""
     setup = table.setup[picked[0, 0]]
@@ -115,7 +68,7 @@ def arguments(
     return {
         **setup.arguments,
         **channels,
-        **(_coding(table, picked, setup, channels) if setup.layout.coded else {}),
+        **(coding.arguments(table, picked, channels) if setup.layout.coded else {}),
         "prt": prt * polarisation.interval if prts.all() else None,
         "vv_delay": prts[:, 0] * polarisation.vv_delay,
         "range": _ranges(setup.layout, channels["hh"].gates, options),

@@ -19,6 +19,8 @@ SENT_H = 1
 IDLE = 2  # the antenna is between sweeps, or the transmitter is blanked
 SUSPECT = 4  # damage follows the pulse, so its end may be damaged too
 STARTS, ENDS = 8, 16  # the recorder's marks, on the first and the last pulses of a sweep
+OPENS_VOLUME = 32
+AFTER_GAP = 64  # the recorder lost pulses before this one
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Setup:
     mode: str | None = None
     mirrored: bool = False  # Q is such that phase rises as targets recede
     cohered: bool = True  # the recorder took the transmit phase out of the samples
+    may_be_split: bool = False  # the headers fit the Doppler half of a split cut, if the tilt and the PRT do
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class PulseTable:
     phase: NDArray[np.float64]  # (pulse, channel 0 and 1) degrees, as transmitted; NaN if unknown
     dwell: NDArray[np.int64]  # pulses in the recorder's own rays; 0 if unknown
     sweep: NDArray[np.int64]  # changes with the recorder's sweep number
+    cut: NDArray[np.int64]  # the sweep's place in its volume, from 1; 0 if unknown
     notice: NDArray[np.int64]  # the time at which a sweep is said to begin, if that was said just before; else 0
     flags: NDArray[np.int64]
     start: NDArray[np.int64]  # where the first gate of channel 0 lies in the source's buffer

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .table import PulseTable
+from .table import AFTER_GAP, PulseTable
 
 Seconds = NDArray[np.float64]
 UNKNOWN = -1  # pulses were lost, but not how many
@@ -104,7 +104,7 @@ def measure(table: PulseTable) -> Timing:
     confirmed = (
         (counted > 1) & (abs(seen - counted * mean) <= doubt + longest + 0.1 * seen) & (seen + doubt > 1.2 * mean)
     )
-    gap |= confirmed
+    gap |= confirmed | (table.flags[1:] & AFTER_GAP > 0)
     if is_fine:
         interval = np.where(abs(seen - told) <= doubt + PRT_TOLERANCE / 5 * seen, told, seen)
     else:

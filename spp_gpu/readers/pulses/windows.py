@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ...errors import InputError
 from ...model.limits import PIECE_BYTES, check_size
 from ..options import OptionsFor
 from ..sources.source import BLOCK, Source
@@ -23,8 +24,15 @@ HEADER_BYTES = 256  # about what a pulse has besides its samples
 
 def pieces(parser: Parser, source: Source, options_for: OptionsFor) -> Iterator[Piece | SweepEnd]:
     cutter, pending = Cutter(source, options_for), parser.parse()
+    refused = None
     while len(pending) or not source.ended:
-        wanted = _window_size(pending, options_for) if len(pending) else 1
+        try:
+            wanted = _window_size(pending, options_for) if len(pending) else 1
+        except InputError as error:
+            if refused != (refused := (pending.sweep[0], str(error))):
+                yield from (Piece(pending.setup[0].radar, {}, int(pending.cut[0]), problem=str(error)), SweepEnd())
+            pending = pending[marked_end(pending) :]
+            continue
         stop = marked_end(pending[: wanted + 1]) if len(pending) else 0
         if stop > wanted:
             pending = pending[(yield from cutter.cut(pending[:wanted], "")) :]

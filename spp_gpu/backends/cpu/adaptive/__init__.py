@@ -2,17 +2,19 @@
 
 import math
 
-from cpu_reference.adaptive import BURST, DEPOLARISED, GROUND, POINT, PULSE_PAIR_SNR, SPOKE, STRIPE
+from cpu_reference.adaptive import PULSE_PAIR_SNR
 from cpu_reference.adaptive.floor import ENOUGH
+from cpu_reference.products import BURST, DEPOLARISED, GROUND, POINT, SPOKE, STRIPE
 
-from ...tables import Design, Geometry, Ints, Tiling, Words
-from .. import clock, closing, decode, fft, moments, noise, objects, spectra
+from ...tables import Design, Floats, Geometry, Ints, Tiling, Words
+from .. import clock, closing, decode, fft, noise, objects, products, spectra
 from ..jit import entry, stage
 from ..layout import HH, bins_to_visit
-from ..maths import log
 from ..noise import Noise
+from ..rows import get, put
 from ..simd import LANES, Lanes, anywhere, first_lanes, load, splat, store, where
-from ..workspace import Rays, Workspace, deliver
+from ..sums import TOTAL, covariances, masked_sums, pulse_pair, swing_of_cells, swing_of_pairs
+from ..workspace import Rays, Workspace, deliver_mask, scale_of
 from . import (
     bursts,
     depolarised,
@@ -28,10 +30,11 @@ from . import (
     survey,
     whiten,
 )
-from .gates import BAND, BRIDGED, CELLS, CUT, FLAGS, HIDDEN, KNEE, POWER, PROFILE, TAPER, get, put
+from .gates import BAND, BRIDGED, CELLS, CUT, FLAGS, HIDDEN, KEPT, KNEE, POWER, PROFILE, TAPER
 from .scratch import Scratch, allocate, constants, gain_row
 
 __all__ = ["allocate", "constants", "run"]
+CLEANS = True  # the samples themselves
 
 
 @stage
@@ -64,7 +67,9 @@ def _fetch(rays: Rays, ray: int, scale: float, gates: int, design: Design, work:
 
 
 @stage
-def _transform(rays: Rays, ray: int, plan: fft.Plan, design: Design, work: Workspace, own: Scratch) -> None:
+def _transform(
+    rays: Rays, ray: int, stagger: float, plan: fft.Plan, design: Design, work: Workspace, own: Scratch
+) -> None:
     """Bridge bursts, take ground clutter out, and make the spectra. The verdict on a block needs the two after it."""
     blocks, gates = len(own.series), own.gates
     for step in range(blocks + 2):
@@ -72,7 +77,12 @@ def _transform(rays: Rays, ray: int, plan: fft.Plan, design: Design, work: Works
             for row in (BRIDGED, KNEE, POWER):
                 put(gates, row, step * LANES, splat(0))
         elif step < blocks:
-            put(gates, BRIDGED, step * LANES, bursts.repair(own.series[step], work.sums[step], own.rows))
+            put(
+                gates,
+                BRIDGED,
+                step * LANES,
+                bursts.repair(own.series[step], work.sums[step], design.burst_vote, own.rows),
+            )
             clock.lap(rays.ticks, clock.BURSTS)
             ground.describe(own.series[step], design, work.spare, own.weights, own.rows[0], gates, step * LANES)
         if 1 <= step <= blocks:
@@ -81,7 +91,12 @@ def _transform(rays: Rays, ray: int, plan: fft.Plan, design: Design, work: Works
             gate, series, sums = (step - 2) * LANES, own.series[step - 2], work.sums[step - 2]
             ground.remove(series, design, own.synthesis, work.spare, own.weights[0], gates, gate)
             if anywhere(get(gates, BAND, gate) + get(gates, BRIDGED, gate) > 0):
-                moments.covariances(series, sums)
+                covariances(series, sums)
+            if stagger:
+                swing_of_pairs(series, stagger, sums)
+            for channel in range(2 if len(rays.cleaned) else 0):
+                for row in range(series.shape[1]):
+                    store(rays.cleaned, (ray, step - 2, channel, row), load(series, (channel, row)))
             floor.enter(sums, gates, gate)
             clock.lap(rays.ticks, clock.GROUND)
             for channel in range(len(series)):
@@ -122,7 +137,7 @@ def _whiten(geometry: Geometry, position: Ints, design: Design, found: Noise, wo
     for block in range(len(own.series)):
         gate, sums, band = block * LANES, work.sums[block], get(own.gates, BAND, block * LANES)
         floor.even_out(own.series[block], sums, own.gates, gate)
-        moments.pulse_pair(sums, found, geometry.delay)
+        pulse_pair(sums, found, geometry.delay)
         likeness.enter_sums(own.gates, gate, sums, (found.h + found.v) / geometry.pulses)
         taper = whiten.fill_snr(own.series[block], position, found, own.level[block + 1], own.gates, gate)
         if anywhere(band > 0):
@@ -186,26 +201,28 @@ def _sum(block: int, geometry: Geometry, position: Ints, found: Noise, work: Wor
         for word in range(len(mask)):
             first, stop = bins_to_visit(mask, gate, word, pulses)
             spectra.tapered_products(own.series[block], position, taper, first, stop, own.cells)
-        moments.masked_sums(own.cells, mask, gate, gain, found, geometry.phasors, geometry.delay, own.seen)
+        masked_sums(own.cells, mask, gate, gain, found, geometry.phasors, geometry.delay, own.seen)
+        if geometry.stagger:
+            spectra.twin_products(own.series[block], position, spectra.taps(taper, pulses), own.rows)
+            swing_of_cells(own.rows, mask, gate, geometry.phasors, geometry.stagger, own.seen)
         lag_gain = where(taper, geometry.lag_gain, 1 - 1 / pulses)
         restore.restore(own.seen, own.holes, gate, gain, lag_gain, geometry.phasors, own.rows[0], own.bins)
-    for row in range(moments.TOTAL):
+    for row in range(TOTAL):
         store(sums, row, where(clean, load(sums, row), where(echo, load(own.seen, row), 0)))
     depolarised.vote(sums, pulses, found, gates, gate)
     residue.enter(sums, (found.h + found.v) / pulses, gates, gate)
 
 
 @stage
-def _report(block: int, geometry: Geometry, found: Noise, scale: float, work: Workspace, own: Scratch) -> None:
+def _report(block: int, geometry: Geometry, found: Noise, out: Floats, at: int, work: Workspace, own: Scratch) -> None:
     gate, gates, sums = block * LANES, own.gates, work.sums[block]
     surface = depolarised.depolarised(gates, gate) if own.series.shape[1] > 2 else first_lanes(0)
     dropped = surface | residue.residue(gates, gate)
     _keep_gates(work.mask, gate, ~dropped)
-    store(sums, HH, where(dropped, 0, load(sums, HH)))
-    moments.fields(sums, 1.0, found, scale, geometry, gate, work.out)
-    for field in range(moments.DBTH + 1 if anywhere(~(get(gates, PROFILE, gate) == 1)) else 0):
-        store(work.out, (field, gate), load(work.out, (field, gate)) + moments.DECIBEL * log(get(gates, PROFILE, gate)))
-    store(work.out, (moments.REMOVED, gate), get(gates, FLAGS, gate) + where(surface, DEPOLARISED, 0))
+    for row in range(TOTAL if anywhere(dropped) else 0):
+        store(sums, row, where(dropped, 0, load(sums, row)))
+    rest = splat(found.h), get(gates, KEPT, gate), get(gates, FLAGS, gate) + where(surface, DEPOLARISED, 0)
+    products.enter(sums, get(gates, PROFILE, gate), 1.0, rest, geometry.gates - gate, out, at + gate)
 
 
 @entry
@@ -214,11 +231,11 @@ def run(
 ) -> None:
     blocks, position = len(own.series), plan.position
     clock.start(rays.ticks)
-    for ray in range(rays.length):
-        scale = decode.ray_scale(rays.sources, ray, geometry.gates, geometry.pulses, work.spare)
+    for ray in range(len(rays.scales)):
+        scale = scale_of(rays, ray, geometry, work.spare)
         _fetch(rays, ray, scale, geometry.gates, design, work, own)
-        _transform(rays, ray, plan, design, work, own)
-        found = _find_noise(rays.noise[rays.first + ray], scale, geometry, tiling, position, design, work, own)
+        _transform(rays, ray, geometry.stagger, plan, design, work, own)
+        found = _find_noise(rays.noise[ray], scale, geometry, tiling, position, design, work, own)
         clock.lap(rays.ticks, clock.NOISE)
         _whiten(geometry, position, design, found, work, own)
         clock.lap(rays.ticks, clock.SPECTRA)
@@ -232,6 +249,6 @@ def run(
         for block in range(blocks):
             _sum(block, geometry, position, found, work, own)
         for block in range(blocks):
-            _report(block, geometry, found, scale, work, own)
-        deliver(work.out, work.mask, rays, rays.first + ray)
+            _report(block, geometry, found, rays.products[ray], rays.first_gate, work, own)
+        deliver_mask(work.mask, rays.masks, ray)
         clock.lap(rays.ticks, clock.MOMENTS)

@@ -6,8 +6,9 @@ from ...tables import Floats
 from ..jit import stage
 from ..layout import HH, VH
 from ..noise import Noise
+from ..rows import get, put
 from ..simd import Lanes, load, splat, sqrt, where
-from .gates import CELLS, HIGH_LDR, LOW_LDR, get, put
+from .gates import CELLS, HIGH_LDR, LOW_LDR
 
 
 @stage

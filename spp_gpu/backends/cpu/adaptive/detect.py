@@ -17,8 +17,9 @@ from cpu_reference.adaptive.lines import LEAK_MARGIN, LEAK_MATTERS
 from ...tables import Design, Floats, Ints, Words
 from ..jit import stage
 from ..layout import around, bins_to_visit, is_set, push
+from ..rows import get, put
 from ..simd import LANES, Lanes, first_lanes, lane_sum, larger, load, slide, smaller, splat, sqrt, store, where
-from .gates import CELLS, EXCESS, get, put
+from .gates import CELLS, EXCESS
 
 
 @stage

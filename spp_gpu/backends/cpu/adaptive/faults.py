@@ -15,9 +15,10 @@ from ...tables import Design, Floats
 from ..jit import inline, stage
 from ..layout import HH, VH, VV, put_sample, sample
 from ..maths import ratio
+from ..rows import get, put
 from ..simd import LANES, Vec, anywhere, item, lane_sum, larger, load, splat, store, where
 from . import projection
-from .gates import SPARE, WEIGHT, WITNESS, get, put
+from .gates import SPARE, WEIGHT, WITNESS
 from .scratch import Scratch
 
 REAL, IMAG, NORM = range(3)  # rows of the sums for each pulse

@@ -24,10 +24,11 @@ from ...tables import Floats, Geometry
 from ..jit import stage
 from ..layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV
 from ..maths import INFINITY, magnitude, ratio
-from ..moments import SUM_ROWS
 from ..noise import Noise, ranked, uncorrelated
+from ..rows import along_range, get, put
 from ..simd import LANES, anywhere, count, lane_sum, larger, load, splat, sqrt, store, where
-from .gates import CLUTTER, KEPT, LEVEL, PROFILE, SPARE, WEIGHT, along_range, get, put
+from ..sums import SUM_ROWS
+from .gates import CLUTTER, KEPT, LEVEL, PROFILE, SPARE, WEIGHT
 from .survey import correlations
 
 TIME_REAL, TIME_IMAG, ACROSS_REAL, ACROSS_IMAG, COHERENCE, WEIGHED = range(SPARE, SPARE + 6)

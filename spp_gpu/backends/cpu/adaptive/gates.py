@@ -1,10 +1,5 @@
-"""What the stages know of each gate: rows of an array (row, MARGIN + gate + MARGIN), zero in the margins."""
+"""What the stages know of each gate. These are the rows of one array; see `cpu.rows`."""
 
-from ...tables import Floats
-from ..jit import inline, stage
-from ..simd import Vec, load, splat, store
-
-MARGIN = 32  # the furthest that any stage looks along range
 (
     WITNESS,  # 1 where clutter dominates
     WEIGHT,  # of a witness, and later of a gate of pure noise
@@ -35,21 +30,3 @@ MARGIN = 32  # the furthest that any stage looks along range
     SPARE,  # six rows, for a stage's own use
 ) = range(27)
 ROWS = SPARE + 6
-
-
-@inline
-def get(gates: Floats, row: int, gate: int) -> Vec:
-    return load(gates, (row, MARGIN + gate))
-
-
-@inline
-def put(gates: Floats, row: int, gate: int, values: Vec) -> None:
-    store(gates, (row, MARGIN + gate), values)
-
-
-@stage
-def along_range(gates: Floats, row: int, gate: int, reach: int) -> Vec:
-    total = splat(0)
-    for other in range(gate - reach, gate + reach + 1):
-        total += get(gates, row, other)
-    return total

@@ -9,9 +9,10 @@ from ...tables import Design, Floats, Ints
 from ..jit import inline, stage
 from ..layout import put_sample, sample
 from ..maths import ratio
+from ..rows import get, put
 from ..simd import Lanes, Vec, anywhere, first_lanes, item, larger, load, splat, store, where
 from . import likeness, projection
-from .gates import BAND, CLUTTER, FIRM, KEPT, KNEE, POWER, STEADY, get, put
+from .gates import BAND, CLUTTER, FIRM, KEPT, KNEE, POWER, STEADY
 
 
 @inline

@@ -6,8 +6,9 @@ from ...tables import Floats
 from ..jit import inline, stage
 from ..layout import CROSS_IMAG, CROSS_REAL, HH, VV
 from ..maths import log, ratio, unit
+from ..rows import get, put
 from ..simd import Vec, larger, load, splat, where
-from .gates import BALANCE, PHASE_IMAG, PHASE_REAL, POWER, TOLERANCE, get, put
+from .gates import BALANCE, PHASE_IMAG, PHASE_REAL, POWER, TOLERANCE
 
 Signature = tuple[Vec, Vec, Vec, Vec, Vec]  # as the rows from PHASE_REAL to TOLERANCE
 

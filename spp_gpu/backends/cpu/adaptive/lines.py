@@ -24,6 +24,7 @@ from ..jit import inline, stage
 from ..layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, around, is_set, push
 from ..maths import angle, magnitude, phasor, unit
 from ..noise import Noise
+from ..rows import get, put
 from ..simd import (
     LANES,
     Lanes,
@@ -43,7 +44,7 @@ from ..simd import (
 )
 from ..spectra import tapered_products
 from . import likeness
-from .gates import HIGHEST, POWER, TAPER, TURBINE, get, put
+from .gates import HIGHEST, POWER, TAPER, TURBINE
 from .scratch import Scratch
 
 LAG_START = LANES - STRIPE_LAG

@@ -5,7 +5,6 @@
 
 import math
 
-from cpu_reference.adaptive import NON_WEATHER
 from cpu_reference.adaptive.moving import (
     DOUBT,
     LEAST_SNR,
@@ -19,16 +18,17 @@ from cpu_reference.adaptive.moving import (
     SURELY_WEATHER,
     TYPICAL_NOISE,
 )
+from cpu_reference.products import NON_WEATHER
 
 from ...tables import Floats, Geometry, Ints
 from ..jit import inline, stage
 from ..layout import CROSS_IMAG, CROSS_REAL, HH, VV, around, push
-from ..maths import log, magnitude, ratio, unit
-from ..moments import DECIBEL
+from ..maths import DECIBEL, log, magnitude, ratio, unit
 from ..noise import Noise
+from ..rows import along_range, get, put
 from ..simd import LANES, Vec, first_lanes, larger, load, splat, sqrt, store, where
 from ..spectra import tapered_products
-from .gates import CUT, FLAGS, SPARE, TAPER, TURBINE, along_range, get, put
+from .gates import CUT, FLAGS, SPARE, TAPER, TURBINE
 from .scratch import Scratch
 
 REAL, IMAG, EXPECTED, VARIANCE, IS_SEVERE = range(SPARE, SPARE + 5)

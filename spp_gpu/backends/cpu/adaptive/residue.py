@@ -7,10 +7,11 @@ from ...tables import Floats
 from ..jit import stage
 from ..layout import HH
 from ..maths import magnitude
-from ..moments import LAG_IMAG, LAG_REAL
+from ..rows import get, put
 from ..simd import Lanes, anywhere, load, splat, where
+from ..sums import LAG_IMAG, LAG_REAL
 from . import likeness
-from .gates import BRIDGED, CLUTTER, FIRM, HIDDEN, POWER, get, put
+from .gates import BRIDGED, CLUTTER, FIRM, HIDDEN, POWER
 
 
 @stage

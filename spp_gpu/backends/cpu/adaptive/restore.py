@@ -8,8 +8,8 @@ from ...tables import Floats, Ints, Words
 from ..jit import stage
 from ..layout import HH, VH, is_set
 from ..maths import angle, exp, log, magnitude, ratio, wrapped
-from ..moments import LAG_IMAG, LAG_REAL
 from ..simd import Vec, anywhere, item, larger, load, smaller, splat, sqrt, store, where
+from ..sums import LAG_IMAG, LAG_REAL, SWING_IMAG, SWING_REAL
 
 
 @stage
@@ -44,6 +44,8 @@ def restore(
     growth = ratio(h, seen)
     for row in range(HH + 1, VH + 1):
         store(sums, row, load(sums, row) * growth)
+    for row in (SWING_REAL, SWING_IMAG):
+        store(sums, row, load(sums, row) * growth / lag_gain)
     store(sums, HH, h)
     store(sums, LAG_REAL, real / lag_gain)
     store(sums, LAG_IMAG, imag / lag_gain)

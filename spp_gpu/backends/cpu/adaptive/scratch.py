@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...job import Job
+from ...plan import Series
 from ...tables import Design, Floats, Geometry, Ints, Tiling, Words, adaptive
-from .. import closing, moments, noise, objects
+from .. import closing, noise, objects
 from ..jit import inline
 from ..layout import aligned, block_count
+from ..rows import get, new_rows
 from ..simd import LANES, anywhere
+from ..sums import SUM_ROWS
 from ..workspace import new_mask, plane_count
 from . import bursts, projection
-from .gates import BAND, MARGIN, ROWS, get
+from .gates import BAND, ROWS
 
 
 class Scratch(NamedTuple):
@@ -41,8 +43,8 @@ class Scratch(NamedTuple):
     bins: Ints  # (bin,)
 
 
-def constants(job: Job) -> Design:
-    design = adaptive(job)
+def constants(series: Series) -> Design:
+    design = adaptive(series)
     return design._replace(basis=projection.by_parity(design.basis), probes=projection.by_parity(design.probes))
 
 
@@ -54,14 +56,14 @@ def allocate(geometry: Geometry, tiling: Tiling, design: Design, channels: int) 
         series=aligned(blocks, channels, 2 * pulses, LANES),
         calm=np.zeros(blocks, np.int32),
         excess=aligned(blocks + 2, pulses, LANES),
-        phases=aligned(3 * pulses * design.only_weather, blocks * LANES + 2 * MARGIN),
+        phases=new_rows(3 * pulses * design.only_weather, gates),
         levels=aligned(1, blocks * LANES),
         tiles=noise.scratch(plane_count(channels), -(-blocks // design.sample_stride) * LANES, pulses, tiling),
         factor=aligned(pulses, 2),
         trial=aligned(2, 2 * pulses, LANES),
         level=aligned(blocks + 2, pulses, LANES),
         gain=gain,
-        gates=aligned(ROWS, blocks * LANES + 2 * MARGIN),
+        gates=new_rows(ROWS, gates),
         holes=new_mask(geometry),
         seeds=new_mask(geometry),
         closing=closing.scratch(gates, pulses, 1),
@@ -71,7 +73,7 @@ def allocate(geometry: Geometry, tiling: Tiling, design: Design, channels: int) 
         weights=aligned(2, 2, 2 * design.basis.shape[1], LANES),
         cells=aligned(plane_count(channels), pulses, LANES),
         rows=aligned(bursts.ROWS, pulses, LANES),
-        seen=aligned(moments.SUM_ROWS, LANES),
+        seen=aligned(SUM_ROWS, LANES),
         bins=np.zeros(pulses, np.int32),
     )
 

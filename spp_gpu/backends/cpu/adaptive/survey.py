@@ -6,19 +6,20 @@ from cpu_reference.adaptive.faults import DOMINANT
 from cpu_reference.adaptive.survey import CORRELATED, SPIKY, SPIKY_DOUBT
 
 from ...tables import Design, Floats
-from .. import moments
 from ..jit import stage
 from ..layout import CROSS_IMAG, CROSS_REAL, HH, VV, sample
 from ..maths import ratio
+from ..rows import put
 from ..simd import Vec, anywhere, count, item, lane_sum, load, splat, sqrt, store, where
-from .gates import SPARE, WITNESS, put
+from ..sums import LAG_IMAG, LAG_REAL, TOTAL, covariances
+from .gates import SPARE, WITNESS
 
 
 @stage
 def correlations(sums: Floats) -> tuple[Vec, Vec, Vec, Vec]:
     """The real and imaginary parts of those in time, and from H to V."""
     per_h, per_size = ratio(1, load(sums, HH)), ratio(1, sqrt(load(sums, HH)) * sqrt(load(sums, VV)))
-    real, imag = load(sums, moments.LAG_REAL) * per_h, load(sums, moments.LAG_IMAG) * per_h
+    real, imag = load(sums, LAG_REAL) * per_h, load(sums, LAG_IMAG) * per_h
     return real, imag, load(sums, CROSS_REAL) * per_size, load(sums, CROSS_IMAG) * per_size
 
 
@@ -26,8 +27,8 @@ def correlations(sums: Floats) -> tuple[Vec, Vec, Vec, Vec]:
 def is_calm(series: Floats, design: Design, sums: Floats, gates: Floats, gate: int) -> bool:
     """It also enters the block's covariances, its witnesses, and each channel's mean in two spare rows."""
     pulses = series.shape[1] // 2
-    moments.covariances(series, sums)
-    store(sums, moments.TOTAL, load(sums, HH))
+    covariances(series, sums)
+    store(sums, TOTAL, load(sums, HH))
     slow = squares = all_hr = all_hi = all_vr = all_vi = splat(0)
     for part in range(len(design.parts) - 1):
         first, stop = item(design.parts, part), item(design.parts, part + 1)
@@ -47,7 +48,7 @@ def is_calm(series: Floats, design: Design, sums: Floats, gates: Floats, gate: i
 
     (ar, ai), (br, bi) = sample(series, 0, 0), sample(series, 0, pulses - 1)
     strength = 2 * pulses * load(sums, HH) - (ar * ar + ai * ai + br * br + bi * bi)
-    put(gates, WITNESS, gate, where(2 * (pulses - 1) * load(sums, moments.LAG_REAL) > DOMINANT * strength, 1, 0))
+    put(gates, WITNESS, gate, where(2 * (pulses - 1) * load(sums, LAG_REAL) > DOMINANT * strength, 1, 0))
     (ar, ai, br, bi), total = correlations(sums), load(sums, HH) + load(sums, VV)
     if anywhere((ar * ar + ai * ai + br * br + bi * bi > CORRELATED) | (slow > design.slow_limit * total)):
         return False

@@ -9,9 +9,10 @@ from ..jit import inline, stage
 from ..layout import CACHE_LINE, sample
 from ..maths import INFINITY
 from ..noise import Noise
+from ..rows import put
 from ..simd import Lanes, Vec, anywhere, item, larger, load, prefetch, splat, store, where
 from ..spectra import HANN, amplitude
-from .gates import HIGHEST, TAPER, put
+from .gates import HIGHEST, TAPER
 
 
 @inline

@@ -9,11 +9,11 @@ from cpu_reference.adaptive.design import GROUP
 from cpu_reference.adaptive.lines import STRIPE_GATES, STRIPE_SHARE
 
 from ... import tables
-from ...job import Job
-from .. import fft, moments
+from ...plan import Series
+from .. import fft, sums
 from ..closing import Closing
-from ..decode import Decoder, Source
-from ..launch import MOST_THREADS, WARP, Kernel
+from ..decode import Decoder
+from ..launch import MOST_THREADS, WARP, Kernel, Source, Step
 from ..noise import THREADS, NoiseEstimate
 from ..objects import Objects
 from ..workspace import Workspace, new_mask, upload
@@ -39,9 +39,9 @@ _find_suspects, _drop_gates = _kernels("drop", "find_suspects", "drop_gates")
 
 
 class Pipeline:
-    def __init__(self, job: Job, work: Workspace) -> None:
+    def __init__(self, series: Series, work: Workspace) -> None:
         self.work, room = work, work.shape
-        self.design = design = tables.adaptive(job)
+        self.design = design = tables.adaptive(series)
         self.bands, self.edges = len(design.edges) - 1, upload(design.edges)
         self.basis, self.basis_by_pulse = upload(design.basis), upload(design.basis.T)
         self.probes_by_pulse, self.probe_edges = upload(design.probes.T), upload(design.probe_edges)
@@ -62,17 +62,19 @@ class Pipeline:
         self.thresholds = cupy.empty(room.rays, np.complex64)
 
         self.decode, self.transform = Decoder(work, windowed=False), fft.Transform(work)
-        self.noise = NoiseEstimate(work, tables.tiling(job), fft.HANN)
+        self.noise = NoiseEstimate(work, tables.tiling(series), fft.HANN)
         self.close, self.objects = Closing(room, 1), Objects(room, tables.pack(np.ones(room.pulses, bool)))
 
-    def __call__(self, channels: tuple[Source, ...]) -> None:
+    def __call__(self, channels: tuple[Source, ...], look: Step | None) -> None:
         work, shape = self.work, self.work.shape
         self.decode(channels)
         self.survey(again=False)
         self.faults()
         self.bursts()
         self.ground()
-        moments.covariances(work)
+        sums.covariances(work)
+        if look:
+            look()
         self.transform()
         self.floor()
         scaled = work.series, work.totals, work.sums, work.gates
@@ -82,9 +84,10 @@ class Pipeline:
             self.moving()
         self.detect()
         self.restore()
+        sums.swing_of_cells(work)
         _find_suspects.threads(shape.all_gates, shape, work.sums, work.noises, work.gates)
         _drop_gates.warps(shape.all_gates, shape, work.gates, work.mask, work.sums)
-        moments.fields(work, flagged=True)
+        sums.enter_products(work)
 
     def survey(self, again: bool) -> None:
         work, shape = self.work, self.work.shape
@@ -104,7 +107,9 @@ class Pipeline:
     def bursts(self) -> None:
         work, shape, steps, hits = self.work, self.work.shape, self.snr, self.spare_mask
         groups = shape.rays * -(-shape.gates // GROUP)
-        _find_bursts(groups, GROUP * WARP, shape, work.series, work.totals, steps, hits, work.gates)
+        _find_bursts(
+            groups, GROUP * WARP, shape, work.series, work.totals, self.design.burst_vote, steps, hits, work.gates
+        )
         _bridge_bursts.warps(shape.all_gates, shape, steps, hits, work.gates, work.series)
 
     def ground(self) -> None:

@@ -15,7 +15,7 @@ DEVICE float usual(const float* steps, int count) {
 
 // A block for each group of gates that vote together, and a warp for each gate.
 // `steps` is a picture: the step from each pulse to the next. `hits` is a mask along time.
-KERNEL find_bursts(Shape s, const float2* series, const float2* totals, float* steps, unsigned* hits, Gate* gates) {
+KERNEL find_bursts(Shape s, const float2* series, const float2* totals, float vote, float* steps, unsigned* hits, Gate* gates) {
     __shared__ unsigned votes[design::GROUP];
     const int groups = (s.gates + design::GROUP - 1) / design::GROUP, n = s.pulses;
     const int gate = blockIdx.x % groups * design::GROUP + warp();
@@ -42,7 +42,7 @@ KERNEL find_bursts(Shape s, const float2* series, const float2* totals, float* s
     for (int word = 0; word < words(s); ++word) {
         const int t = word * WARP + lane();
         const float jump = inside && t < n ? fminf(steps[max(t - 1, 0)], steps[min(t, n - 2)]) * inverse : 0;
-        put_word(votes + warp(), jump > bursts::VOTE);
+        put_word(votes + warp(), jump > vote);
         __syncthreads();
         int voters = 0;
         for (int each = 0; each < design::GROUP; ++each) voters += votes[each] >> lane() & 1;

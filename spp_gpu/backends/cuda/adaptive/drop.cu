@@ -12,7 +12,7 @@ KERNEL find_suspects(Shape s, const Sums* sums, const Noise* noises, Gate* gates
     enter(gate, signature(own.h, own.v, make_float2(own.cross_real, own.cross_imag), (noise.h + noise.v) / s.pulses));
     int cluttered = 0;
 #pragma unroll 1
-    for (int offset = -likeness::REACH; offset <= likeness::REACH && int(gate.flags) & adaptive::STRIPE; ++offset)
+    for (int offset = -likeness::REACH; offset <= likeness::REACH && int(gate.flags) & flag::STRIPE; ++offset)
         cluttered += has_gate(s, at, offset) && gates[at.id + offset].clutter > 0;
     gate.hidden = cluttered >= residue::QUORUM && own.lag_real > residue::SLOW * hypotf(own.lag_real, own.lag_imag);
     gate.firm = gate.hidden > 0 || own.h < (gate.bridged > 0 ? 1 : residue::SUSPECT) * gate.clutter ? 0 : gate.power;
@@ -42,5 +42,5 @@ KERNEL drop_gates(Shape s, Gate* gates, unsigned* mask, Sums* sums) {
     const bool surface = is_depolarised(s, gates, at);
     if (!surface && !is_residue(s, gates, at)) return;
     for (int word = lane(); word < words(s); word += WARP) mask[at.id * words(s) + word] = 0;
-    if (lane() == 0) sums[at.id].h = 0, gates[at.id].flags += surface * adaptive::DEPOLARISED;
+    if (lane() == 0) sums[at.id] = {}, gates[at.id].flags += surface * flag::DEPOLARISED;
 }

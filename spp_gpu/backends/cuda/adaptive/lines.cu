@@ -89,7 +89,7 @@ KERNEL find_points(Shape s, const float2* series, const float* snr, const Noise*
     __syncwarp();
     for (int word = lane(); word < words(s); word += WARP)
         sources[word] = (point ? sources[word] : 0) | stripes[Index(at.ray) * words(s) + word];
-    if (lane() == 0) gates[at.id].flags = point * adaptive::POINT, gates[at.id].turbine = foreign && !point;
+    if (lane() == 0) gates[at.id].flags = point * flag::POINT, gates[at.id].turbine = foreign && !point;
 }
 
 // A warp for each gate writes its holes, and the picture `level` that detection reads.
@@ -122,6 +122,6 @@ KERNEL cut_holes(Shape s, const float* snr, const unsigned* sources, const unsig
     if (lane()) return;
     const bool spoke = noises[at.ray].cross_real != 0 || noises[at.ray].cross_imag != 0;
     gate.cut = cut != 0;
-    gate.flags += (gate.band > 0) * adaptive::GROUND + (striped != 0) * adaptive::STRIPE +
-                  (gate.bridged > 0) * adaptive::BURST + spoke * adaptive::SPOKE;
+    gate.flags += (gate.band > 0) * flag::GROUND + (striped != 0) * flag::STRIPE +
+                  (gate.bridged > 0) * flag::BURST + spoke * flag::SPOKE;
 }

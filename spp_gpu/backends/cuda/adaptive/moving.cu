@@ -72,5 +72,5 @@ KERNEL cut_moving(Shape s, const float2* phases, int box, Gate* gates, unsigned*
         if (lane() == 0) holes[at.id * words(s) + first / WARP] |= bits;
     }
     anything = __any_sync(ALL, anything), echo = __any_sync(ALL, echo);
-    if (lane() == 0 && anything) gates[at.id].cut = 1, gates[at.id].flags += echo * adaptive::NON_WEATHER;
+    if (lane() == 0 && anything) gates[at.id].cut = 1, gates[at.id].flags += echo * flag::NON_WEATHER;
 }

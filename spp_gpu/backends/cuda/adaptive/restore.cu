@@ -49,21 +49,23 @@ KERNEL sum_restored(Shape s, const float2* series, const unsigned* holes, const 
     const bool echo = has_own_echo(s, gates, at), touched = gate.cut > 0 || gate.band > 0;
     mask += at.id * words(s);
     Sums own = sums[at.id];
+    float growth = 0;
     if (!echo) {
         own = {};
         for (int word = lane(); word < words(s); word += WARP) mask[word] = 0;
     } else if (touched || !(own.h > adaptive::PULSE_PAIR_SNR * noise.h)) {
         const float *gain = gain_row(s, gains, bands, gate.taper, gate.band);
         own = masked_sums(s, series, at, gate.taper, mask, [=](int k) { return gain[k]; }, noise, phasors, delay);
+        const float seen = own.h;
         if (touched || own.h <= 0) own = restored(s, own, holes + at.id * words(s), gain, phasors);
         const float lag_gain = gate.taper == HANN ? hann_lag_gain : 1 - 1.0f / s.pulses;
-        own.lag_real /= lag_gain, own.lag_imag /= lag_gain;
+        own.lag_real /= lag_gain, own.lag_imag /= lag_gain, growth = ratio(own.h, seen) / lag_gain;
     }
     __syncwarp();
     if (lane()) return;
     const float doubt = depolarised::SIGMAS * noise.vh * sqrtf(2 * gate.cells) / s.pulses;
     gate.high_ldr = echo && own.vh > doubt && own.vh > depolarised::LDR_LIMIT * own.h;
     gate.low_ldr = echo && own.vh + doubt < depolarised::LDR_LIMIT * own.h;
-    gate.cells *= echo;
+    gate.cells *= echo, gate.growth = growth;
     sums[at.id] = own;
 }
