@@ -114,6 +114,7 @@ def parser() -> Parser:
         "scan.iwrf_ts -o scan.nc",
         "scan.ts -o scan.nc --filter paper -p radius=2 --pulses 32",
         "archive/ -o moments/ --workers 8 --settings radars.toml",
+        "level1/ -o moments/ --volumes",
         "part1.ts part2.ts --join -o volume.nc",
         "- -o live/ < stream.iwrf_ts",
     )

@@ -7,11 +7,12 @@ import os
 import time
 from argparse import Namespace
 
-from ..errors import InputError
+from ..errors import InputError, named
 from ..runs import report
-from ..runs.archive.inputs import find, in_order
+from ..runs.archive.inputs import find, in_order, is_passed_over
 from ..runs.conversion import Task, convert
 from ..runs.report import FileResult, Report
+from ..runs.settings import Settings
 from ..support.atomic_files import check_distinct
 from ..writers.options import FILE_SUFFIXES
 from . import inputs
@@ -22,8 +23,10 @@ def run(options: Namespace) -> bool:
     first, several = options.inputs[0], len(options.inputs) > 1
     if "-" in options.inputs and several:
         raise InputError("standard input cannot be processed together with files")
+    if options.volumes and (options.join or first == "-"):
+        raise InputError("--volumes groups files; it does not go with --join or standard input")
     is_pattern = glob.has_magic(first.partition("?")[0] if "://" in first else first) and not os.path.exists(first)
-    is_stream = options.join or not (several or is_pattern or os.path.isdir(first))
+    is_stream = options.join or options.volumes or not (several or is_pattern or os.path.isdir(first))
     to_file = is_stream and options.output.lower().endswith(FILE_SUFFIXES) and not os.path.isdir(options.output)
     if options.report:
         _check_report(options)
@@ -48,11 +51,25 @@ def _tell(result: FileResult) -> None:
         warn(result.error, "error")
 
 
+def _one_volume(options: Namespace, chosen: Settings) -> list[str]:
+    from ..runs.archive.volumes import Grouping
+
+    files = [file for file in find(options.inputs, "") if file.path != os.path.abspath(options.output)]
+    if problem := next((file for file in files if file.problem), None):
+        raise InputError(named(problem.path, problem.problem))
+    volumes = Grouping(chosen).volumes([file for file in files if not is_passed_over(file)], {})
+    if len(volumes) > 1:
+        raise InputError(f"{options.output}: the inputs hold {len(volumes)} volumes, so the output must be a folder")
+    return [path for volume in volumes for path in volume.paths]
+
+
 def _one_stream(options: Namespace, to_file: bool) -> Report:
     if options.scheduler:
         raise InputError("--scheduler needs files as the input and a folder as the output, and no --join")
     chosen, start = inputs.settings(options), time.perf_counter()
     paths = in_order(options.inputs) if options.join and options.inputs != ["-"] else options.inputs
+    if options.volumes:
+        paths = _one_volume(options, chosen)
     if not paths:
         raise InputError("there is no input")
     task = Task(tuple(paths), options.output, options.join, each_sweep=not to_file)
@@ -81,7 +98,9 @@ def _archive(options: Namespace) -> Report:
             bar.total = total
             bar.update()
 
-        resources = {name: getattr(options, name) for name in ("settings", "workers", "scheduler", "threads", "redo")}
+        resources = {
+            name: getattr(options, name) for name in ("settings", "workers", "scheduler", "threads", "redo", "volumes")
+        }
         outcome = process_archive(options.inputs, options.output, progress=show, **resources, **inputs.flags(options))
     print(f"{outcome}. The report is {os.path.join(options.output, report.NAME)}")
     return outcome

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .. import __version__
 from ..filters import Filter
 from .named_arrays import SITE
-from .sweep import Sweep
+from .sweep import Sweep, in_plane
 
 Attrs = Mapping[str, object]
 Array = np.ndarray  # of floats, flags or times
@@ -111,7 +111,7 @@ def outline(sweep: Sweep, method: Filter, backend: str) -> Moments:
     # Without a clock, rays follow one another from the Unix epoch.
     dwell = np.timedelta64(round(min(float(np.mean(sweep.prt)) * pulses, 60) * 1e9), "ns")
     time = np.datetime64(0, "ns") + np.arange(rays) * dwell if sweep.time is None else sweep.time
-    per_ray: dict[str, Array] = {"azimuth": sweep.azimuth, "elevation": sweep.elevation, "time": time}
+    per_ray: dict[str, Array] = {**in_plane(sweep), "time": time}
     per_ray["n_samples"] = np.full(rays, pulses, np.int32)
     if sweep.antenna_rate is not None:
         per_ray["scan_rate"] = np.full(rays, sweep.antenna_rate)

@@ -26,6 +26,7 @@ SCALARS = (
 )
 VERSION = 2  # of saved sweeps; one of uniform PRT and phase is still saved as version 1
 SAME_PRT = 1e-4  # of a PRT; less is rounding
+NEAR_ZENITH, ABOUT = 80.0, 2.0  # degrees of elevation, and by which an about-turn may miss 180°
 RHI_MODES = ("rhi", "manual_rhi", "elevation_surveillance")
 MODES = (
     *("azimuth_surveillance", "sector", "rhi", "vertical_pointing", "pointing", "elevation_surveillance"),
@@ -320,12 +321,28 @@ def _times(time: ArrayLike, rays: int) -> NDArray[np.datetime64]:
     return np.round(seconds * 1e6).astype("datetime64[us]").astype("datetime64[ns]")
 
 
+def _bearings(azimuth: NDArray[np.float64], elevation: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Continuous azimuths. Some pedestals turn about at the zenith; the plane of the scan stays the same."""
+    is_low = elevation < NEAR_ZENITH
+    passes_zenith = is_low.any() and not is_low.all() and np.ptp(np.unwrap(azimuth[is_low], period=180)) < ABOUT
+    return np.unwrap(azimuth[is_low], period=180) if passes_zenith else np.unwrap(azimuth, period=360)
+
+
+def in_plane(sweep: Sweep) -> dict[str, NDArray[np.float64]]:
+    """Azimuth and elevation. In an RHI, the elevation goes on past 90° where the pedestal turned about."""
+    is_over = sweep.is_rhi & (abs((sweep.azimuth - sweep.fixed_angle) % 360 - 180) < ABOUT)
+    return {
+        "azimuth": np.where(is_over, (sweep.azimuth + 180) % 360, sweep.azimuth),
+        "elevation": np.where(is_over, 180 - sweep.elevation, sweep.elevation),
+    }
+
+
 def held_angle(mode: str, azimuth: NDArray[np.float64], elevation: NDArray[np.float64]) -> float:
-    return float(np.median(np.unwrap(azimuth, period=360)) % 360 if mode in RHI_MODES else np.median(elevation))
+    return float(np.median(_bearings(azimuth, elevation)) % 360 if mode in RHI_MODES else np.median(elevation))
 
 
 def guess_mode(azimuth: NDArray[np.float64], elevation: NDArray[np.float64]) -> str:
-    turned, raised = np.ptp(np.unwrap(azimuth, period=360)), np.ptp(elevation)
+    turned, raised = np.ptp(_bearings(azimuth, elevation)), np.ptp(elevation)
     if raised > max(turned, 0.5):
         return "rhi"
     if np.abs(elevation - 90).max() < 5:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 import warnings
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import chain
@@ -22,6 +22,7 @@ from .labelled import arrays, containers
 from .options import OptionsFor, ReadOptions, implausible, read_options
 from .pulses import windows
 from .pulses.series import Piece, SweepEnd
+from .pulses.table import OPENS_VOLUME
 from .refusals import Refusals
 from .sources import bundles, foreign
 from .sources.source import Allocate, Notes, Report, Source, plain_buffer
@@ -41,6 +42,17 @@ class Part(NamedTuple):
     is_doppler_half: bool = False
 
 
+class Heading(NamedTuple):
+    """What the start of an input says of its place in a volume."""
+
+    radar: str
+    time: float  # Unix seconds
+    cut: int  # from 1; 0 if unknown
+    opens_volume: bool
+    angle: float  # degrees of tilt
+    prt: float
+
+
 @dataclass
 class Reading:
     """How to read an input, and how far that has come."""
@@ -48,7 +60,7 @@ class Reading:
     options_for: OptionsFor
     report: Report | None = None  # takes the warnings
     allocate: Allocate = plain_buffer
-    stored_at: str | None = None  # a copy of the input, to be read in its place
+    stored_at: Mapping[str, str] = field(default_factory=dict)  # copies of inputs, to be read in their place
     stop: threading.Event = field(default_factory=threading.Event)  # ends a pipe
     _streams: list[Peekable] = field(default_factory=list)
 
@@ -138,6 +150,25 @@ def parts(paths: Sequence[str], reading: Reading, joined: bool = False) -> Gener
                 yield from _parts(source, reading.options_for)
 
 
+def heading(path: str, reading: Reading) -> Heading:
+    """Of a pulse format, only the first few records are read."""
+    with naming(path), closing(_opened([path], reading)) as inputs:
+        for stream, notes, local_path in inputs:
+            source = Source(stream, notes)
+            source.local_path = local_path
+            if found := _pulse_format(source):
+                if not len(pulses := windows.first_pulses(found.Parser(source, reading.options_for), source)):
+                    break
+                angle = np.where(np.isnan(pulses.fixed_angle), pulses.elevation, pulses.fixed_angle)[0]
+                place = int(pulses.cut[0]), bool(pulses.flags[0] & OPENS_VOLUME), float(angle), float(pulses.prt[0])
+                return Heading(pulses.setup[0].radar, int(pulses.time[0]) / 1e9, *place)
+            with closing(_parts(source, reading.options_for)) as found_parts:
+                if isinstance(part := next(found_parts), Part) and (sweep := part.sweep).time is not None:
+                    time, prt = int(sweep.time[0].astype(np.int64)) / 1e9, float(np.min(sweep.prt))
+                    return Heading(sweep.attrs["instrument_name"], time, 0, False, sweep.fixed_angle, prt)
+        raise InputError("it shows no time")
+
+
 def name_of(paths: Sequence[str]) -> str:
     return " + ".join(map(display_name, paths if len(paths) < 4 else [paths[0], "...", paths[-1]]))
 
@@ -152,7 +183,7 @@ def _opened(paths: Sequence[str], reading: Reading) -> Generator[Opened]:
         return stream, notes, path if stream is raw and os.path.isfile(path) else None
 
     for path in paths:
-        if not reading.stored_at and bundles.is_bundle(path):
+        if path not in reading.stored_at and bundles.is_bundle(path):
             for member in bundles.members(path):
                 start = member.stream.peek(foreign.START)
                 if (
@@ -163,7 +194,7 @@ def _opened(paths: Sequence[str], reading: Reading) -> Generator[Opened]:
                 ):
                     yield unpacked(member.path, member.stream, "")
             continue
-        with open_binary(stored := reading.stored_at or path) as file:
+        with open_binary(stored := reading.stored_at.get(path, path)) as file:
             yield unpacked(path, Peekable(as_it_arrives(file, reading.stop)), stored * (stored != "-"))
 
 
@@ -184,7 +215,7 @@ def _of_one_format(inputs: Iterator[Opened]) -> Iterator[Peekable]:
         yield stream
 
 
-def _parts(source: Source, options_for: OptionsFor) -> Iterator[Part | SweepEnd]:
+def _parts(source: Source, options_for: OptionsFor) -> Generator[Part | SweepEnd]:
     notes, refusals = source.notes, Refusals(source.notes.refuse)
     shared: dict[str, object] = {}  # what a sweep's first part settles for the rest
     for format, piece in _pieces(source, options_for):
@@ -217,13 +248,21 @@ def _doubts(sweep: Sweep, options: ReadOptions) -> Iterable[str]:
 
 
 def _pieces(source: Source, options_for: OptionsFor) -> Iterator[tuple[str, Piece | SweepEnd]]:
+    if found := _pulse_format(source):
+        parser = found.Parser(source, options_for)
+        yield from ((found.NAME, piece) for piece in windows.pieces(parser, source, options_for))
+    elif kind := containers.kind_of(source.peek(_SNIFF)):
+        with source.as_file() as path, containers.open_store(path, kind) as store:
+            yield from ((kind, piece) for piece in arrays.pieces(store, source.notes, options_for))
+
+
+def _pulse_format(source: Source) -> ModuleType | None:
+    """None for a container of named arrays."""
     if not (start := source.peek(8)):
         raise InputError(source.notes.last_problem or "the file is empty")
     start = start if iwrf.recognises(start) else source.peek(_SNIFF)  # a pipe may not have sent more yet
-    if kind := containers.kind_of(start):
-        with source.as_file() as path, containers.open_store(path, kind) as store:
-            yield from ((kind, piece) for piece in arrays.pieces(store, source.notes, options_for))
-        return
+    if containers.kind_of(start):
+        return None
     if start[257:262] == b"ustar":
         raise InputError("it is a tar file, whose name must end in .tar, or .tar.gz and the like if it is compressed")
     found = _format_of(start) or next(
@@ -234,8 +273,7 @@ def _pieces(source: Source, options_for: OptionsFor) -> Iterator[tuple[str, Piec
             "the format is not recognised: it is not IWRF, Vaisala TS, RadarKit, CINRAD, .npz, NetCDF, HDF5 or MATLAB"
             + "; if it continues another file, use --join" * (not source.joined and not foreign.is_foreign("", start))
         )
-    parser = found.Parser(source, options_for)
-    yield from ((found.NAME, piece) for piece in windows.pieces(parser, source, options_for))
+    return found
 
 
 def _completed(piece: Piece, options: ReadOptions, path: str) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import chain, count
@@ -44,12 +44,12 @@ _ALONE = (
 class Task:
     inputs: tuple[str, ...]
     output: str
-    joined: bool = False  # the inputs are one stream
+    joined: bool = False  # the inputs are one stream; or else each holds cuts of one volume
     each_sweep: bool = False  # `output` is a folder that gets a file for each sweep, so the stream may be endless
-    stored_at: str | None = None  # a copy of the one input
+    stored_at: tuple[str, ...] = ()  # a copy of each input
 
     def result(self) -> FileResult:
-        return FileResult(self.inputs[0] if len(self.inputs) == 1 else name_of(self.inputs), self.output)
+        return FileResult(name_of(self.inputs) if self.joined and self.inputs[1:] else self.inputs[0], self.output)
 
 
 def convert(
@@ -79,13 +79,14 @@ class _Conversion:
         backend = backends.choose(common.backend, FILTERS[common.filter]())
         self.reading = Reading(
             lambda radar: settings.choices(path, radar).reading, lambda warning: warn(str(warning)),
-            backends.buffers_for(backend), task.stored_at,
+            backends.buffers_for(backend), dict(zip(task.inputs, task.stored_at, strict=False)),
         )  # fmt: skip
         self.watch = Watch(None if path == "-" else common.timeout, lambda: self.reading.bytes_read)
 
     def run(self, threads: int | None, progress: Progress) -> None:
         write = self.write_each_sweep if self.task.each_sweep else self.write_one_file
-        pieces = parts(self.task.inputs, self.reading, self.task.joined)
+        task = self.task
+        pieces = self.cuts() if task.inputs[1:] and not task.joined else parts(task.inputs, self.reading, task.joined)
         running = deque[Callable[[], Moments]]()
         with self.interruptible(), Consumer(self.watch, write) as writer, Producer(self.watch, pieces) as reader:
 
@@ -117,6 +118,20 @@ class _Conversion:
             self.warn(f"{self.result.input}: the output has no site; set --latitude, --longitude and --altitude")
         self.result.spp_version = __version__
         self.summary.enter(self.result)
+
+    def cuts(self) -> Generator[Part | SweepEnd]:
+        """A file that cannot be read costs only itself."""
+        errors = list[InputError]()
+        for path in self.task.inputs:
+            try:
+                yield from parts([path], self.reading)
+            except InputError as error:
+                errors.append(error)
+                yield SweepEnd()
+        if len(errors) == len(self.task.inputs):
+            raise errors[0]
+        for cause in errors:
+            self.warn(f"{cause}; the volume goes on without it")
 
     def start(self, part: Part, threads: int | None) -> list[Callable[[], Moments]]:
         """The call that waits for the part's moments; none if it cannot be processed."""

@@ -38,6 +38,7 @@ class FileResult:
     shares: dict[str, float] = field(default_factory=dict)  # of the gates: with weather, and with each kind of removal
     noise_h_db: float | None = None  # the median over the rays, in dB of the samples' power
     noise_v_db: float | None = None
+    cuts: list[str] = field(default_factory=list)  # the files of a volume, of which `input` is the first
 
     def fail(self, cause: str, fault: str = "") -> FileResult:
         self.status, self.error, self.fault = "failed", named(self.input, cause), fault

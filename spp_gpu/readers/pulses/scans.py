@@ -22,6 +22,7 @@ MOVED = 0.25  # degrees; tilts lie further apart
 ON_TARGET = 0.75  # degrees; an antenna this near the angle that it was told to hold is holding it
 OVERRUN = 20.0  # degrees past a full turn that still belong to it
 SETTLING, MEMORY, RESTING, SLEWING = 1.5, 8, 4, 16  # dwells: see where each is used
+CREEPING = 0.25  # of the way over MEMORY dwells; a steady drift goes less in the first SETTLING
 LONGEST_SLEW = (45.0, 10.0)  # degrees of azimuth between RHIs, and of elevation between tilts
 UNDIVIDED = ("sunscan", "manual_ppi", "manual_rhi", "coplane", "idle", "pointing", "vertical_pointing")
 
@@ -107,8 +108,10 @@ def settle(path: Path, dwell: int, target: float) -> tuple[int, int | None]:
         if (moving := _motion(path, start, dwell)) is None:
             return start, None
         held, doubt, lag = path.angles[1 - moving, start:], path.doubt[1 - moving], int(SETTLING * dwell) + 1
-        later = held[np.minimum(np.arange(len(held)) + lag, len(held) - 1)]
-        steady = first(abs(later - held) <= doubt)
+        soon, later = (held[np.minimum(np.arange(len(held)) + n, len(held) - 1)] - held for n in (lag, MEMORY * dwell))
+        # A servo creeps onto its angle: it has far to go, and goes most of the way first.
+        creeps = (abs(later) > MOVED - STEADY) & (soon * np.sign(later) > CREEPING * abs(later))
+        steady = first((abs(soon) <= doubt) & (~creeps | (abs(signed(held - target)) < ON_TARGET)))
         if abs(held[steady] - held[0]) <= doubt or abs(signed(held[0] - target)) < MOVED:
             return start, moving
         start += steady if len(held) - steady > lag // 2 else len(held)

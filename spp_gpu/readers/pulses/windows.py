@@ -42,6 +42,14 @@ def pieces(parser: Parser, source: Source, options_for: OptionsFor) -> Iterator[
             pending = _extended(pending, wanted, parser, source)
 
 
+def first_pulses(parser: Parser, source: Source) -> PulseTable:
+    """Empty if there are none."""
+    pending = parser.parse()
+    while not len(pending) and not source.ended:
+        pending = _extended(pending, 1, parser, source)
+    return pending
+
+
 def _window_size(pending: PulseTable, options_for: OptionsFor) -> int:
     setup = pending.setup[0]
     dwell = options_for(setup.radar).pulses or int(pending.dwell[0]) or DEFAULT_DWELL

@@ -6,10 +6,11 @@ import errno
 import os
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any
 
 from ... import __version__, backends
@@ -27,6 +28,7 @@ from .inputs import Input, stamp_of
 from .journal import Entry, Journal, open_journal
 from .names import Names
 from .unpacking import Unpacker
+from .volumes import STAMP, Grouping
 
 PathLike = str | os.PathLike[str]
 _REMEMBERED = (
@@ -53,6 +55,7 @@ def process_archive(
     threads: int | None = None,
     progress: Callable[[FileResult, int], object] | None = None,
     redo: bool = False,
+    volumes: bool = False,
     **flags: Any,
 ) -> Report:
     """Filter files, folders, patterns, tar and zip files and fsspec URLs into a mirrored tree of results.
@@ -69,11 +72,13 @@ def process_archive(
         threads: Of the `cpu` back end, in each worker.
         progress: Called with each file's result, and the number of files that are known so far.
         redo: Also make again the outputs of an older spp-gpu.
+        volumes: Group files of one cut each by radar, time and cut number, and make one output of each volume.
         flags: Any key of a settings file, such as `filter` or `backend`. They win over the file.
     """
     start, chosen, folder = time.perf_counter(), load(settings, flags), _folder(output)
     _check_resources(chosen, workers, scheduler, threads)
     check_flag("redo", redo)
+    check_flag("volumes", volumes)
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
     files = inputs.find([os.fspath(source) for source in listed], folder)
     if not files or (len(files) == 1 and files[0].problem):
@@ -83,7 +88,9 @@ def process_archive(
         raise InputError(f"{report_path}: the report would overwrite this input")
     with open_journal(folder) as journal, closing(Unpacker(folder)) as unpacker:
         own = {os.path.join(folder, name) for name in (*journal.entries, report.NAME)} | {chosen.path}
-        run = _Run([file for file in files if file.path not in own], folder, chosen, journal, unpacker, redo, progress)
+        grouping = Grouping(chosen, Path(folder, inputs.STATE_FOLDER, "headings.jsonl")) if volumes else None
+        run = _Run(folder, chosen, journal, unpacker, grouping, redo, progress)
+        run.begin([file for file in files if file.path not in own])
         run.notes += journal.notes
         try:
             with closing(_execute(run, workers, scheduler, threads)) as outcomes:
@@ -122,23 +129,50 @@ def _gpus(settings: Settings) -> list[str]:
 
 class _Run:
     def __init__(
-        self, files: list[Input], folder: str, settings: Settings, journal: Journal, unpacker: Unpacker, redo: bool,
+        self,
+        folder: str,
+        settings: Settings,
+        journal: Journal,
+        unpacker: Unpacker,
+        grouping: Grouping | None,
+        redo: bool,
         progress: Callable[[FileResult, int], object] | None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.folder, self.settings, self.journal, self.unpacker = folder, settings, journal, unpacker
         self.redo, self.progress, self.suffix = redo, progress, SUFFIXES[settings.choices().writing.format]
         self.results, self.passed_over, self.notes = list[FileResult](), list[str](), list[str]()
         self.claims: dict[str, tuple[Entry, Task]] = {}  # by input, until they are recorded
-        entries = [entry for entry in journal.entries.values() if entry.output.endswith(self.suffix)]
+        self.grouping, self.cuts = grouping, dict[str, tuple[str, ...]]()  # each volume's files, by the first
+        entries = [
+            entry
+            for entry in journal.entries.values()
+            if entry.output.endswith(self.suffix) and entry.input_stamp.startswith(STAMP) == bool(grouping)
+        ]
         self.by_path = {entry.input: entry for entry in entries}
         self.by_look = {(entry.place, entry.input_stamp): entry for entry in entries}
+
+    def begin(self, files: list[Input]) -> None:
+        folder, entries = self.folder, self.journal.entries
         inside = (file.path[len(folder) + 1 :] for file in files if file.path.startswith(folder + os.sep))
-        self.names, self.total = Names([*journal.entries, report.NAME, *inside], self.suffix), 0
-        remove_partials(os.path.join(folder, entry.output) for entry in journal.entries.values() if not entry.settings)
+        self.names, self.total = Names([*entries, report.NAME, *inside], self.suffix), 0
+        remove_partials(os.path.join(folder, entry.output) for entry in entries.values() if not entry.settings)
         self.bundles = [file for file in files if file.is_bundle]
-        self.to_do = self.sort_out([file for file in files if not file.is_bundle])
+        self.to_do = self.sort_out(self.grouped([file for file in files if not file.is_bundle], {}))
+
+    def grouped(self, files: list[Input], stored_at: Mapping[str, str]) -> list[Input]:
+        """With one input for each volume, if that was asked for. A volume keeps its output when files join it."""
+        if not self.grouping:
+            return files
+        cuts = {file: None for file in files if not file.problem and not inputs.is_passed_over(file)}
+        volumes = self.grouping.volumes(list(cuts), stored_at)
+        for whole, paths in volumes:
+            self.cuts[whole.path] = paths
+            if earlier := next((path for path in paths if path in self.by_path), None):
+                self.by_path[whole.path] = self.by_path.pop(earlier)
+        return [*(volume.whole for volume in volumes), *(file for file in files if file not in cuts)]
 
     def finish(self, result: FileResult) -> None:
+        result.cuts = list(self.cuts.get(result.input, ()))
         self.results.append(result)
         if self.progress:
             self.progress(result, self.total)
@@ -180,9 +214,11 @@ class _Run:
                 claims.append(Entry(entry.output if entry else fresh[file.path], file.path, file.place, file.stamp))
         return claims
 
-    def claim(self, entry: Entry, stored_at: str | None = None) -> Task:
+    def claim(self, entry: Entry, stored_at: Mapping[str, str] | None = None) -> Task:
         self.journal.add(entry)
-        task = Task((entry.input,), os.path.join(self.folder, entry.output), stored_at=stored_at)
+        paths = self.cuts.get(entry.input, (entry.input,))
+        copies = tuple(stored_at[path] for path in paths) if stored_at else ()
+        task = Task(paths, os.path.join(self.folder, entry.output), stored_at=copies)
         self.claims[entry.input] = entry, task
         return task
 
@@ -190,11 +226,12 @@ class _Run:
         yield from map(self.claim, self.to_do)
         for bundle in self.bundles:
             known = self.unpacker.remembered(bundle)
+            known = known and self.grouped(known, {})
             if known is not None and all(file.passed_over or self.is_done(file) for file in known):
                 self.sort_out(known)
                 continue
             try:
-                yield from self.unpack(bundle)
+                yield from self.unpack_whole(bundle) if self.grouping else self.unpack(bundle)
             except (InputError, OSError) as error:
                 self.fail_unless_disk_full(bundle.path, error)
 
@@ -206,7 +243,22 @@ class _Run:
                 except (InputError, OSError) as error:
                     self.fail_unless_disk_full(member.path, error)
                 else:
-                    yield self.claim(entry, stored_at)
+                    yield self.claim(entry, {member.path: stored_at})
+
+    def unpack_whole(self, bundle: Input) -> Iterator[Task]:
+        """A volume's cuts may lie anywhere in the bundle."""
+        members, stored_at = list[Input](), dict[str, str]()
+        try:
+            for member, stream in self.unpacker.members(bundle):
+                if not member.passed_over:
+                    stored_at[member.path] = self.unpacker.store(stream)
+                members.append(member)
+        except (InputError, OSError) as error:
+            self.fail_unless_disk_full(bundle.path, error)
+        claims = self.sort_out(self.grouped(members, stored_at))
+        for path in stored_at.keys() - {path for entry in claims for path in self.cuts[entry.input]}:
+            os.unlink(stored_at[path])
+        yield from (self.claim(entry, stored_at) for entry in claims)
 
     def fail_unless_disk_full(self, path: str, error: Exception) -> None:
         if is_disk_full(error):
@@ -219,8 +271,8 @@ class _Run:
                 errno.ENOSPC, "the disk is full; make room, and run the same command again to go on", self.folder
             )
         claim, task = self.claims.pop(result.input)
-        if task.stored_at:
-            os.unlink(task.stored_at)
+        for copy in task.stored_at:
+            os.unlink(copy)
         if result.status == "done":
             try:
                 stamp = stamp_of(os.stat(result.output))
