@@ -53,7 +53,7 @@ def even_less_odd(hh: Complex, mask: Mask) -> Complex:
     Staggering gives each cell a twin half a spectrum away, and the difference lies in their product. A cell stands in
     for a twin that is too faint for the mask, but not for a stronger one, which was cut as clutter.
     """
-    twin, has_twin = (np.roll(each, hh.shape[-1] // 2, axis=-1) for each in (hh, mask))
+    twin, has_twin = np.roll(hh, half := hh.shape[-1] // 2, axis=-1), np.roll(mask, half, axis=-1)
     weight = mask * np.where(has_twin, 1, 2 * (power(twin) < power(hh)))
     return 1j * (weight * (twin.conj() * hh).imag) @ np.exp(1j * bin_phase(hh.shape[-1]))
 

@@ -44,6 +44,13 @@ def assert_alike(result, expected):
     assert min(moment_shares(result, expected).values()) >= 0.99
 
 
+def assert_alike_fields(result, expected):
+    """The same, of results without masks. Far more than rounding, and far less than any estimate's own scatter."""
+    assert expected["DBZH"].notnull().any()
+    for name in (name for name, field in expected.data_vars.items() if field.ndim == 2):
+        assert np.isclose(result[name], expected[name], rtol=1e-3, atol=0.02, equal_nan=True).mean() >= 0.99, name
+
+
 def assert_same_fields(result, expected):
     for name in expected.data_vars:
         np.testing.assert_array_equal(result[name].values, expected[name].values, err_msg=name)

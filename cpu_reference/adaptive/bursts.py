@@ -8,7 +8,6 @@ from .survey import in_groups
 LEVEL_PASSES, LEVEL_CUT = 4, 3.0
 ALONE = 30.0  # a jump this many times the usual step is a burst on its own
 VOTE, QUORUM = 4.0, 6  # so is a pulse in which 6 gates of a group jump by 4
-CODED_VOTE = 2 * VOTE  # a phase code doubles some steps of a later trip, and the same ones in every gate
 SUSPECT = 1.5  # in such a pulse, smaller jumps than this are left alone
 
 
@@ -26,13 +25,16 @@ def usual(steps: Real) -> Real:
     return level
 
 
-def find(steps: Real, mean_power: Real, vote: float) -> Mask:
+def find(steps: Real, strength: Real, is_coded: bool) -> Mask:
     """(gate, pulse): samples that jump away from both neighbours."""
     # The second term keeps rounding errors of a noise-free tone from counting as jumps.
-    level = usual(steps) + 1e-10 * mean_power[:, None]
+    level = usual(steps) + 1e-10 * strength.mean(axis=-1, keepdims=True)
     padded = np.pad(steps, ((0, 0), (1, 1)), mode="edge")
     jump = ratio(np.minimum(padded[:, :-1], padded[:, 1:]), level)
-    return (jump > ALONE) | ((jump > SUSPECT) & (in_groups(jump > vote) >= QUORUM))
+    votes, beside = jump > VOTE, np.pad(strength, ((0, 0), (1, 1)), mode="reflect")
+    if is_coded:  # a later trip jumps with the code, in the same pulses of every gate, but its power does not
+        votes &= strength > beside[:, :-2] + beside[:, 2:]
+    return (jump > ALONE) | ((jump > SUSPECT) & (in_groups(votes) >= QUORUM))
 
 
 def repair(samples: Complex, calm: Mask, is_coded: bool) -> tuple[Complex, Mask]:
@@ -40,7 +42,7 @@ def repair(samples: Complex, calm: Mask, is_coded: bool) -> tuple[Complex, Mask]
     turn = doppler_step(samples)
     steps = power(samples[:2, :, 1:] - turn[:, None] * samples[:2, :, :-1]).sum(axis=0)
     strength = power(samples[:2]).sum(axis=0)
-    hit = find(steps, strength.mean(axis=-1), CODED_VOTE if is_coded else VOTE) & ~calm[:, None]
+    hit = find(steps, strength, is_coded) & ~calm[:, None]
     repaired, time = samples.copy(), np.arange(samples.shape[-1])
     for gate in np.flatnonzero(hit.any(axis=1) & ~hit.all(axis=1)):
         carrier, good = np.exp(1j * np.angle(turn[gate]) * time), ~hit[gate]

@@ -39,7 +39,7 @@ def run(ray: Complex, radar: Radar, *, stop_band: float, log: float, sqi: float,
     received = sums.h + floor.h
     not_clutter = (sums.h <= 0) | (sums.h > (total - noise.h) * 10 ** (ccor / 10))
     powerful = not_clutter & (received > floor.h * 10 ** (log / 10))
-    coherent = not_clutter & (ratio(np.abs(sums.lag_one), received) > sqi)
+    coherent = not_clutter & (ratio(np.abs(sums.lag_one + sums.swing), received) > sqi)
     significant = coherent & (sums.h > noise.h * 10 ** (sig / 10))
     flags = (NO_POWER | NO_SQI) * ~powerful | NO_VELOCITY * ~coherent | NO_WIDTH * ~significant
     products = Products.of(replace(sums, h=sums.h * (powerful | coherent)), total, noise.h, flags, left)

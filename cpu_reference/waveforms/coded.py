@@ -121,7 +121,7 @@ def recover(
     lags, scores = evidence(own, found, tables.sigmas)
     around, proof = pooled(scores, own.h > 0)
     trip, gate, needed = np.arange(len(lags))[:, None], np.arange(len(own.h)), SURE
-    powers = np.zeros(lags.shape)
+    powers: Real = np.zeros(lags.shape)
     if surveillance is not None:
         powers, needed = powers_of(surveillance, trips.seen), EXPECTED
         proof = proof * ((powers > 0) | (powers.sum(axis=0) == 0) & (trip == 0))

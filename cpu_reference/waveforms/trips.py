@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Complex, Index, Mask, Real
 from ..products import Products
@@ -14,8 +15,8 @@ CHANCE = 1.25  # times the scatter of a correlation coefficient; under it, the v
 class Trips(NamedTuple):
     """(trip, gate) each, and -1 where there is no such gate."""
 
-    seen: Index  # the gate of the surveillance powers
-    lands: Index  # the gate of the result; none occurs twice in the later trips
+    seen: NDArray[np.int32]  # the gate of the surveillance powers
+    lands: NDArray[np.int32]  # the gate of the result; none occurs twice in the later trips
 
 
 def powers_of(surveillance: Real, seen: Index) -> Real:

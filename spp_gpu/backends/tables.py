@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from cpu_reference import noise, spectra, threshold
 from cpu_reference.adaptive import UNTOUCHED_GAIN
-from cpu_reference.adaptive.bursts import CODED_VOTE, VOTE
 from cpu_reference.adaptive.design import design, sample_stride
 from cpu_reference.arrays import Real
 from cpu_reference.waveforms import coded
@@ -88,7 +87,7 @@ class Design(NamedTuple):
     grow_sigmas: float
     sample_stride: int
     only_weather: bool
-    burst_vote: float
+    is_coded: bool
 
 
 class Code(NamedTuple):
@@ -175,7 +174,7 @@ def adaptive(series: Series) -> Design:
     whole = exact.gain[1, :, : pulses // bins * bins].reshape(len(exact.edges), -1, bins) > UNTOUCHED_GAIN
     members = {**vars(exact), "usable": whole.all(axis=-1), "only_weather": method.only_weather}
     members["sample_stride"] = sample_stride(*series.shape)
-    members["burst_vote"] = CODED_VOTE if series.is_coded else VOTE
+    members["is_coded"] = series.is_coded
     arrays = {name: value for name, value in members.items() if isinstance(value, np.ndarray)}
     tables = {
         name: value.astype(np.int32) if value.dtype.kind == "i" else _floats(value) for name, value in arrays.items()

@@ -98,9 +98,8 @@ def _archive(options: Namespace) -> Report:
             bar.total = total
             bar.update()
 
-        resources = {
-            name: getattr(options, name) for name in ("settings", "workers", "scheduler", "threads", "redo", "volumes")
-        }
+        names = "settings", "workers", "scheduler", "threads", "redo", "volumes"
+        resources = {name: getattr(options, name) for name in names}
         outcome = process_archive(options.inputs, options.output, progress=show, **resources, **inputs.flags(options))
     print(f"{outcome}. The report is {os.path.join(options.output, report.NAME)}")
     return outcome

@@ -16,7 +16,7 @@ LEAD = 4  # pulses before a dwell, whose echoes it still hears
 DEAF = 2  # gates before the next pulse, that are not recorded
 # East and north of the radar and the radius at which it has fallen by 10 dB, in km; and the peak in dBZ.
 CELLS = (
-    (25, 30, 22, 42),
+    (15, 45, 14, 42),
     (-60, 45, 25, 38),
     (130, 120, 30, 52),
     (-40, -190, 40, 48),
@@ -65,15 +65,16 @@ def draw_storm(scene: Scene, elevation: float) -> None:
 
 def record(
     cut: Cut,
-    rays: int,
+    azimuth: Real,
     gate_spacing: float = 250.0,
     draw: Callable[[Scene, float], object] = draw_storm,
     seed: int = 0,
 ) -> tuple[Sweep, dict[str, Real]]:
-    """A turn as it is received, and the rain's own moments (ray, gate) out to FURTHEST.
+    """Rays at these degrees as they are received, and the rain's own moments (ray, gate) out to FURTHEST.
 
     `draw` adds the echoes to a scene, and is told the elevation.
     """
+    rays = len(azimuth)
     kinds = np.rint(np.array([cut.dwell, cut.other_dwell or cut.dwell]) * 1000 / gate_spacing).astype(int)
     steps = np.hstack([kinds[::-1, -LEAD:], kinds])[np.arange(rays) % 2]  # gates from each pulse to the next
     tick, far = 2 * gate_spacing / LIGHT, round(FURTHEST / gate_spacing)
@@ -82,6 +83,7 @@ def record(
     constants = cut.wavelength, gate_spacing, False, 1, -42.0, kind, longest / shortest
     scene = Scene(Radar(steps.shape[1], shortest * tick, *constants, cut.coding), rays, far, seed, steps * tick)
     noise, scene.iq = scene.iq[:, :, :longest, LEAD:], np.zeros_like(scene.iq)
+    scene.azimuth = np.asarray(azimuth, float)
     draw(scene, cut.elevation)
     whole, sent = scene.sweep(), np.cumsum(steps, axis=1) - steps
     gate, heard = np.arange(noise.shape[2])[:, None], np.empty_like(noise)

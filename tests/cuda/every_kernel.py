@@ -14,7 +14,8 @@ from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
 from spp_gpu.evaluation.speed import in_order
 from spp_gpu.model.samples import Encoding
 from tests.gpu_emulator import driver
-from tests.sweeps import COMPILED_FILTERS, assert_alike, faulty, packed_sweep
+from tests.sweeps import COMPILED_FILTERS, assert_alike, assert_alike_fields, faulty, packed_sweep
+from tests.waveforms.cuts import recorded
 
 if len(sys.argv) > 1:
     (planted, old, new), text = sys.argv[1:], source.text
@@ -41,6 +42,13 @@ assert_alike(*(spp.process(sweep, method, backend, mask=True) for backend in ("c
 for encoding in Encoding:
     packed = packed_sweep(encoding, conjugate=True)
     assert_alike(*(spp.process(packed, "none", backend, mask=True) for backend in ("cuda", "reference")))
+
+for name in ("split", "SZ-2", "dual PRF magnetron", "batch 3+29", "staggered 2/3"):
+    sweep, _, options = recorded(name, 2, 4000.0)
+    assert_alike_fields(*(spp.process(sweep, "adaptive", backend, **options) for backend in ("cuda", "reference")))
+sweep = recorded("magnetron", 1, 4000.0)[0].replace(tx_phase=None, cohered=True)
+resident = sweep.replace(**{name: cupy.asarray(samples.copy()) for name, samples in sweep.channels.items()})
+assert (spp.weather_mask(resident, "none", "cuda").get() == spp.weather_mask(sweep, "none", "reference")).all()
 
 kernels = {name for file in source.files() for name in source.signatures(source.text(file))}
 assert kernels <= {name for name, _ in driver.calls}

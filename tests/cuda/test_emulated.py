@@ -17,7 +17,14 @@ def finish(*command):
 
 
 @pytest.mark.parametrize(
-    "file", ["filters/test_exactness", "filters/test_moments", "filters/test_arrays", "cuda/test_host"]
+    "file",
+    [
+        "filters/test_exactness",
+        "filters/test_moments",
+        "filters/test_arrays",
+        "waveforms/test_agreement",
+        "cuda/test_host",
+    ],
 )
 def test_the_shared_tests_pass(emulator, file):
     status, printed = finish(

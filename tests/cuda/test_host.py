@@ -10,8 +10,11 @@ import spp_gpu as spp
 from spp_gpu.backends.cuda import run
 from spp_gpu.backends.cuda.launch import Kernel, Shape
 from spp_gpu.model.samples import Encoding
+from tests.formats.builders import iwrf, pulses_of, save
 from tests.gpu_emulator import driver
 from tests.sweeps import assert_alike, assert_same_fields, echoes, packed_sweep
+from tests.waveforms.cuts import CUTS
+from tests.waveforms.cuts import recorded as operational
 
 pytestmark = pytest.mark.cuda
 emulated = pytest.mark.skipif(not driver.installed(), reason="only the emulator records the driver's calls")
@@ -115,7 +118,7 @@ def test_another_librarys_array_is_waited_for_when_it_is_processed():
 
 
 @emulated
-@pytest.mark.parametrize(("name", "launches"), [("paper", 17), ("adaptive", 41)])
+@pytest.mark.parametrize(("name", "launches"), [("paper", 18), ("adaptive", 42)])
 def test_a_batch_is_a_fixed_number_of_launches_on_the_callers_stream_with_no_wait(name, launches):
     with cupy.cuda.Stream() as stream:
         calls = recorded(SWEEP, name)
@@ -135,6 +138,27 @@ def test_codes_go_up_as_16_bits_and_device_arrays_not_at_all():
         driver.uploaded.clear()
         recorded(sweep, "paper")
         assert driver.uploaded["copy"] / decoded.hh.size == pytest.approx(per_cell, abs=0.3)
+
+
+@emulated
+@pytest.mark.parametrize("name", CUTS)
+def test_the_samples_of_every_waveform_go_up_once(tmp_path, name):
+    sweep, _, options = operational(name, 4, 500.0)
+    coding = {} if sweep.tx_phase is None else {"phase": 2, "sent": sweep.tx_phase.ravel()}
+    path = save(tmp_path / "scan", iwrf(pulses_of(sweep), encoding=2, dwell=sweep.shape[2], spacing=500, **coding))
+    on_device = sweep.replace(hh=cupy.asarray(sweep.hh.copy()), vv=cupy.asarray(sweep.vv.copy()))
+    in_memory = 2 * sweep.hh.nbytes
+    for given, size in ((next(spp.read(path)), path.stat().st_size), (sweep, in_memory), (on_device, 0)):
+        for _ in range(2):  # the first also sends the plan's tables
+            driver.uploaded.clear()
+            spp.process(given, "none", "cuda", **options)
+        assert driver.uploaded["copy"] == pytest.approx(size, abs=0.05 * in_memory)
+
+
+def test_a_device_mask_lacks_the_gates_of_other_trips():
+    sweep = operational("magnetron", 2, 2000.0)[0]
+    on_device = sweep.replace(hh=cupy.asarray(sweep.hh.copy()), vv=cupy.asarray(sweep.vv.copy()))
+    np.testing.assert_array_equal(spp.weather_mask(on_device).get(), spp.weather_mask(sweep, backend="cuda"))
 
 
 @pytest.mark.skipif(cupy.cuda.runtime.getDeviceCount() < 2, reason="it needs two devices")

@@ -45,6 +45,34 @@ def pulses(rays=4, dwell=DWELL, gates=GATES, channels=2, seed=0):
     )
 
 
+def pulses_of(sweep, start=0.0):
+    """A simultaneous sweep as it was recorded from `start` seconds on, 1° to a ray. Pulses end at their last sample."""
+    rays, _, dwell = sweep.shape
+    after = np.broadcast_to(np.reshape(sweep.prt, (rays if np.ndim(sweep.prt) else 1, -1)), (rays, dwell))
+    samples = 1e-4 * np.array([sweep.hh, sweep.vv]).transpose(1, 3, 0, 2).reshape(rays * dwell, 2, -1)
+    azimuth = sweep.azimuth[:, None] + np.cumsum(after, axis=1) / after.sum(axis=1, keepdims=True) - 0.5
+    before, elevation = np.roll(after.ravel(), 1), np.repeat(sweep.elevation, dwell)
+    recorded = [each[:, np.isfinite(each[0])] for each in samples]
+    return Pulses(recorded, azimuth.ravel() % 360, elevation, before, start + np.cumsum(before))
+
+
+def level_one(sweep, cut, start=0.0, **changes):
+    """The records of one cut, as a WSR-88D leaves them: cohered, and calibrated as the sweep is."""
+    is_sz, each = sweep.tx_phase is not None, {}
+    if is_sz:
+        turns = np.exp(-1j * np.radians(sweep.tx_phase))[:, None]
+        each["iTxPhase"] = np.rint(sweep.tx_phase.ravel() * 65536 / 360).astype(int)
+        sweep = sweep.replace(hh=sweep.hh * turns, vv=sweep.vv * turns)
+    info = {
+        "iMajorMode": 15 if is_sz else 12 * (np.ndim(sweep.prt) == 2),
+        "iPhaseModSeq": 2 * is_sz,
+        "taskID.iSweep": cut,
+    }
+    info |= {"iSampleSize": sweep.shape[2], "fWavelengthCM": 100 * sweep.wavelength, "fDBzCalib": sweep.radar_constant}
+    info |= {"fNoiseDBm": "-80 -80", "fRangeMaskRes": sweep.range[0], "iRangeMask": "65535"}
+    return vaisala(pulses_of(sweep, start), each=each, **info | changes)
+
+
 def save(path, records):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(b"".join(records))
@@ -107,7 +135,7 @@ def iwrf(
     **each,
 ):
     """Three packets of metadata, then one per pulse. `each` holds scan, sweep, flag, moving, cohered, spacing, sent."""
-    each = {"scan": 8, "sweep": 0, "flag": 3, "moving": 0, "cohered": 0, "spacing": 150, "sent": 0} | each
+    each = {"scan": 8, "sweep": 0, "flag": 3, "moving": 0, "cohered": 0, "spacing": 150, "sent": 0, "state": 0} | each
     each = {key: np.resize(values, len(pulses)).tolist() for key, values in each.items()}
     records = [
         _packet(
@@ -125,14 +153,15 @@ def iwrf(
             108: ("6i", *samples.shape[::-1], encoding, each["flag"][i], each["moving"][i], each["cohered"][i]),
             172: ("2f", each["sent"][i], each["sent"][i]),
             204: ("2fi2f", scale, offset, burst, 1000, each["spacing"][i]),
+            228: ("i", each["state"][i]),
         }
         payload = numbers.astype(numbers.dtype.newbyteorder(order)).tobytes()
         records.append(_packet(12, 256, order, fields, radar, payload))
     return records
 
 
-def vaisala(pulses, *, tag="rvpts", sent=None, **changes):
-    """The info block, then one record per pulse. Its mask selects every second range of 250 m, from 0 on."""
+def vaisala(pulses, *, tag="rvpts", sent=None, each=None, **changes):
+    """The info block, then one record per pulse, with the keys of `each`. Its mask selects ranges 500 m apart."""
 
     def text(kind, pairs):
         return "\n".join(
@@ -155,6 +184,7 @@ def vaisala(pulses, *, tag="rvpts", sent=None, **changes):
             "iSeqNum": 2**31 + i,
             "iPolarBits": 1 - i % 2,
         }
+        header |= {key: values[i] for key, values in (each or {}).items()}
         if sent is not None:  # degrees
             header["RX[0].iBurstArg"] = round((sent[i - 1] - sent[i]) % 360 * 65536 / 360)
         codes = high_snr(parts(np.pad(samples, ((0, 0), (2, 0)), constant_values=1)) / 10 ** (8 / 20))

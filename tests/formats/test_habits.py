@@ -68,6 +68,15 @@ def test_the_timing_is_that_of_the_pulses(process):
     assert np.ma.median(process("quirks/rk_stagger.rkc").fields["VRADH"]["data"]) == pytest.approx(8, abs=0.5)
 
 
+def test_a_cut_that_begins_while_the_antenna_settles(process):
+    radar = process("quirks/vaisala_one_cut.ts.xz")
+    assert radar.nsweeps == 1 and radar.nrays >= 350 and "--join" not in process.printed
+
+
+def test_hopping_chirps(process):
+    assert process("quirks/rk_hop_chirp.rkr") is None and "frequency hopping" in process.printed
+
+
 def test_a_gap_that_the_counter_hides(process):
     assert abs(process("quirks/gap.rkc").azimuth["data"] - 15.4).min() > 1 and "missing" in process.printed
 
@@ -120,4 +129,9 @@ def test_waveforms(process, name):
     for gates, error in ((slice(25, 45), 2), (slice(45, 65), 1)):
         assert 10 * np.log10(np.nanmean(snr[:, gates])) == pytest.approx(25, abs=error)
     assert np.nanmean(found["PHIDP"][:, 25:65]) == pytest.approx(40, abs=4)
-    assert np.isfinite(np.delete(snr, range(25, 65), axis=1)).mean() <= 0.1
+    assert np.isfinite(np.delete(snr[:, :100], range(25, 65), axis=1)).mean() <= 0.1
+    if name in ("random_phase", "sz_8_64"):
+        second = snr[:, round(radar.instrument_parameters["unambiguous_range"]["data"][0] / 1e3) :]
+        for gates, level in ((slice(50, 60), 10), (slice(74, 92), 20)):
+            assert np.isfinite(second[:, gates]).mean() > 0.8
+            assert 10 * np.log10(np.nanmean(second[:, gates])) == pytest.approx(level, abs=2)

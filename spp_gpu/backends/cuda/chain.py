@@ -24,17 +24,17 @@ _fields, _clear_overlaid = Kernel("moments.cu", "fields"), Kernel("objects.cu", 
 
 def bytes_per_ray(plan: Plan) -> int:
     """A bound on what a chain needs of the device."""
-    # Per channel: the series, cuFFT's work area and polynomial weights. Then pictures and runs, and each gate's records.
+    # Per channel: the series, cuFFT's work area and polynomial weights. Then pictures, runs and records.
     cells = (len(each.gates) * ((len(each.pulses) + WORD) * (24 * each.channels + 32) + 256) for each in plan.series)
     return sum(cells) + len(plan.metres) * (4 * len(FIELDS) + 64 * (len(plan.series) + 2))
 
 
 def _narrowed(source: Source, series: Series) -> Source:
-    skipped = series.pulses.start * source.pulse_step
-    start = (
-        {"pulses": source.pulses + skipped} if source.form == decode.PACKED else {"samples": source.samples + skipped}
-    )
-    return source._replace(**start, pulse_step=source.pulse_step * series.pulses.step, first_gate=series.gates.start)
+    skipped, step = series.pulses.start * source.pulse_step, series.pulses.step * source.pulse_step
+    source = source._replace(pulse_step=step, first_gate=series.gates.start)
+    if source.form == decode.PACKED:
+        return source._replace(pulses=source.pulses + skipped)
+    return source._replace(samples=source.samples + skipped)
 
 
 class Chain:

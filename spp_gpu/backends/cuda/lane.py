@@ -14,6 +14,10 @@ from .decode import COMPLEX64, COMPLEX128, PACKED
 from .launch import Source
 
 
+def _strided(address: int, steps: tuple[int, ...], form: int) -> Source:
+    return Source(address, 0, steps[0], steps[1], steps[2], form)
+
+
 class _Inlet:
     """Bytes on their way to the device. It grows to what it is given."""
 
@@ -74,7 +78,7 @@ class Lane:
         if resident := [each for each in channels if isinstance(each, cupy.ndarray)]:
             forms = (COMPLEX64 if each.dtype == np.complex64 else COMPLEX128 for each in resident)
             return tuple(
-                Source(each[part].data.ptr, 0, *each.strides, form) for each, form in zip(resident, forms, strict=True)
+                _strided(each[part].data.ptr, each.strides, form) for each, form in zip(resident, forms, strict=True)
             )
         plain, self.factor = single_precision(channels, part)
         (rays, gates, pulses), size = plain[0].shape, plain[0].nbytes
@@ -88,7 +92,7 @@ class Lane:
         for target, samples in zip(host, plain, strict=True):
             target[:] = samples
         address = self.samples.send(staged, self.copies)
-        return tuple(Source(address + number * size, 0, *host.strides[1:], COMPLEX64) for number in range(len(plain)))
+        return tuple(_strided(address + number * size, host.strides[1:], COMPLEX64) for number in range(len(plain)))
 
     def _send_packed(self, channels: list[Packed]) -> tuple[Source, ...]:
         held, size = span(channels), channels[0].pulses.size * PULSE.itemsize

@@ -84,7 +84,7 @@ def find_rhythm(table: PulseTable, timing: Timing, dwell: int, chosen: bool, bef
         whole = usual[int(is_long[0])] if len(lengths) > 3 else 0
         late = lengths[0] + 1 == whole or (lengths[0] != whole and (lengths[0] + 1) % dwell == 0)
     alternate = all(usual) and (is_long[1:] != is_long[:-1]).mean() > 0.8
-    if alternate and _is_batch(table, *usual, prts.max() / prts.min(), dwell):
+    if alternate and _is_batch(table, usual[0], usual[1], prts, dwell):
         if len(lengths) <= 3:
             usual[int(is_long[0])], usual[int(is_long[1])] = (
                 int(lengths[0] + late),
@@ -97,9 +97,9 @@ def find_rhythm(table: PulseTable, timing: Timing, dwell: int, chosen: bool, bef
     return Rhythm(UNIFORM, dwell, late=bool(late))
 
 
-def _is_batch(table: PulseTable, short: int, long: int, ratio: float, dwell: int) -> bool:
-    """Whether blocks of so many `short` and `long` pulses make one ray together. Their PRTs are in this `ratio`."""
-    if ratio > DUAL_RATIO:
+def _is_batch(table: PulseTable, short: int, long: int, prts: Seconds, dwell: int) -> bool:
+    """Whether blocks of so many `short` and `long` pulses make one ray together. `prts` are those of the blocks."""
+    if prts.max() > DUAL_RATIO * prts.min():
         return long < min(short - 2, 4 * dwell)
     cycle = min(short + long, len(table) - 1)
     moved = np.hypot(*(signed(angle[cycle:] - angle[:-cycle]) for angle in (table.azimuth, table.elevation)))

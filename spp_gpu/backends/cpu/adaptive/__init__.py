@@ -81,7 +81,7 @@ def _transform(
                 gates,
                 BRIDGED,
                 step * LANES,
-                bursts.repair(own.series[step], work.sums[step], design.burst_vote, own.rows),
+                bursts.repair(own.series[step], work.sums[step], design.is_coded, own.rows),
             )
             clock.lap(rays.ticks, clock.BURSTS)
             ground.describe(own.series[step], design, work.spare, own.weights, own.rows[0], gates, step * LANES)

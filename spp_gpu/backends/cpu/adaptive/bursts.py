@@ -1,6 +1,6 @@
 """Finds and bridges interference bursts in one block. See `cpu_reference.adaptive.bursts`."""
 
-from cpu_reference.adaptive.bursts import ALONE, LEVEL_CUT, LEVEL_PASSES, QUORUM, SUSPECT
+from cpu_reference.adaptive.bursts import ALONE, LEVEL_CUT, LEVEL_PASSES, QUORUM, SUSPECT, VOTE
 
 from ...tables import Floats
 from ..jit import inline, stage
@@ -37,7 +37,7 @@ def _doppler_step(series: Floats, mean_power: Vec) -> tuple[Vec, Vec]:
 
 
 @stage
-def _find(series: Floats, cos: Vec, sin: Vec, mean_power: Vec, vote: float, scratch: Floats) -> Vec:
+def _find(series: Floats, cos: Vec, sin: Vec, mean_power: Vec, is_coded: bool, scratch: Floats) -> Vec:
     """Fill the rows STEP (from each pulse to the next) and HIT; return the number of hits."""
     pulses, level = scratch.shape[1], splat(0)
     for pulse in range(pulses - 1):
@@ -59,7 +59,11 @@ def _find(series: Floats, cos: Vec, sin: Vec, mean_power: Vec, vote: float, scra
     for pulse in range(pulses):
         after = load(scratch, (STEP, min(pulse, pulses - 2)))
         jump, before = smaller(before, after) * inverse, after
-        hit = where(jump > (SUSPECT if count(jump > vote) >= QUORUM else ALONE), 1, 0)
+        votes = jump > VOTE
+        if is_coded and count(votes) >= QUORUM:
+            later = pulse + 1 if pulse + 1 < pulses else pulse - 1
+            votes &= _power(series, pulse) > _power(series, abs(pulse - 1)) + _power(series, later)
+        hit = where(jump > (SUSPECT if count(votes) >= QUORUM else ALONE), 1, 0)
         store(scratch, (HIT, pulse), hit)
         hits += hit
     return hits
@@ -92,11 +96,11 @@ def _bridge(series: Floats, channel: int, cos: Vec, sin: Vec, trust: Vec, scratc
 
 
 @stage
-def repair(series: Floats, sums: Floats, vote: float, scratch: Floats) -> Vec:
+def repair(series: Floats, sums: Floats, is_coded: bool, scratch: Floats) -> Vec:
     """Repair `series` in place. `sums` holds its covariances. Returns the share of pulses that were hit."""
     pulses, mean_power = scratch.shape[1], load(sums, HH) + load(sums, VV)
     cos, sin = _doppler_step(series, mean_power)
-    hits = _find(series, cos, sin, mean_power, vote, scratch)
+    hits = _find(series, cos, sin, mean_power, is_coded, scratch)
     if anywhere(hits > 0):
         mended = (hits > 0) & (hits < pulses)
         calm_power = calm_steps = pairs = splat(0)

@@ -51,7 +51,7 @@ def _lag(spare: Floats, weights: NDArray[np.complex64], trip: int) -> tuple[Vec,
 
 @stage
 def _notch(series: Floats, phasors: NDArray[np.complex64], strong: Vec, step: tuple[Vec, Vec], spare: Floats) -> None:
-    """Bring the strong trip to rest, take the fourth difference, and turn hh and vv back. Pulse 0 is HALF further on."""
+    """Bring the strong trip to rest, take the fourth difference, and turn back. The result starts HALF pulses on."""
     (trips, pulses), turn = phasors.shape, (splat(1), splat(0))
     for k in range(pulses):
         real, imag = splat(1), splat(0)

@@ -108,7 +108,7 @@ class Pipeline:
         work, shape, steps, hits = self.work, self.work.shape, self.snr, self.spare_mask
         groups = shape.rays * -(-shape.gates // GROUP)
         _find_bursts(
-            groups, GROUP * WARP, shape, work.series, work.totals, self.design.burst_vote, steps, hits, work.gates
+            groups, GROUP * WARP, shape, work.series, work.totals, self.design.is_coded, steps, hits, work.gates
         )
         _bridge_bursts.warps(shape.all_gates, shape, steps, hits, work.gates, work.series)
 

@@ -15,7 +15,7 @@ DEVICE float usual(const float* steps, int count) {
 
 // A block for each group of gates that vote together, and a warp for each gate.
 // `steps` is a picture: the step from each pulse to the next. `hits` is a mask along time.
-KERNEL find_bursts(Shape s, const float2* series, const float2* totals, float vote, float* steps, unsigned* hits, Gate* gates) {
+KERNEL find_bursts(Shape s, const float2* series, const float2* totals, bool is_coded, float* steps, unsigned* hits, Gate* gates) {
     __shared__ unsigned votes[design::GROUP];
     const int groups = (s.gates + design::GROUP - 1) / design::GROUP, n = s.pulses;
     const int gate = blockIdx.x % groups * design::GROUP + warp();
@@ -42,7 +42,9 @@ KERNEL find_bursts(Shape s, const float2* series, const float2* totals, float vo
     for (int word = 0; word < words(s); ++word) {
         const int t = word * WARP + lane();
         const float jump = inside && t < n ? fminf(steps[max(t - 1, 0)], steps[min(t, n - 2)]) * inverse : 0;
-        put_word(votes + warp(), jump > vote);
+        const auto strength = [=](int pulse) { return power(hh[pulse]) + power(vv[pulse]); };
+        const bool votes_for = jump > bursts::VOTE && (!is_coded || strength(t) > strength(t ? t - 1 : 1) + strength(t + 1 < n ? t + 1 : t - 1));
+        put_word(votes + warp(), votes_for);
         __syncthreads();
         int voters = 0;
         for (int each = 0; each < design::GROUP; ++each) voters += votes[each] >> lane() & 1;

@@ -8,7 +8,7 @@ import pytest
 
 import spp_gpu as spp
 from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
-from tests.formats.builders import BUILDERS, Pulses, save
+from tests.formats.builders import BUILDERS, pulses_of, save
 from tests.sweeps import assert_alike
 
 C_BAND, GATE = Radar(64, 1e-3, 0.0535, 150.0), np.arange(48)
@@ -50,14 +50,6 @@ def test_velocities_over_the_whole_interval(name, clutter):
     assert result["DBZH"][:, 39:].notnull().mean() < 0.1
 
 
-@pytest.mark.parametrize("name", ["staggered 2/3", "dual PRF 3:4", "batch", "SZ", "alternating"])
-def test_the_back_ends_agree(backend, name):
-    sweep = rain(RADARS[name], 4, clutter=True).sweep()
-    result, expected = (spp.process(sweep, backend=each) for each in (backend, "reference"))
-    for field in ("DBZH", "VRADH", "PHIDP"):
-        assert np.isclose(result[field], expected[field], atol=0.05, equal_nan=True).mean() > 0.98
-
-
 @pytest.mark.parametrize("name", ["random phase", "SZ"])
 def test_a_second_trip_is_flagged_and_not_reported(name):
     scene = rain(RADARS[name], 12)
@@ -88,13 +80,6 @@ def test_alternating_phidp_is_followed_along_range():
     assert (abs((result["PHIDP"] - phidp + 140 + 180) % 360 - 180) < 20).all()
 
 
-def as_pulses(scene):
-    sweep, intervals = scene.sweep(), scene.intervals.ravel()
-    samples = 1e-3 * np.array([sweep.hh, sweep.vv]).transpose(1, 3, 0, 2).reshape(len(intervals), 2, -1)
-    azimuth, before = np.arange(len(intervals)) / scene.radar.pulses, np.roll(intervals, 1)
-    return Pulses(samples, azimuth, 0.5 + 0 * azimuth, before, np.cumsum(before))
-
-
 MODES = {"staggered 2/3": "staggered", "staggered 3/2": "staggered", "dual PRF 2:3": "dual", "batch": "hybrid"}
 
 
@@ -104,7 +89,9 @@ def test_pulse_times_show_the_waveform_in_every_format(tmp_path, format, name):
     radar = replace(RADARS[name], wavelength=0.1)
     scene = Scene(radar, 12, len(GATE))
     scene.add_rain(np.where(WET, 25, ABSENT), 0.7 * radar.widest_nyquist, 1.5)
-    path = save(tmp_path / "scan", BUILDERS[format](as_pulses(scene)))
+    path = save(
+        tmp_path / "scan", BUILDERS[format](pulses_of(scene.sweep().replace(azimuth=np.arange(scene.shape[0]) + 0.5)))
+    )
     (sweep,) = spp.read(path, pulses=radar.pulses, flip_velocity=format == "radarkit")
     spp.write(spp.process(sweep, backend="cpu"), tmp_path / "out.nc")
     found = pyart.io.read(str(tmp_path / "out.nc"))
@@ -121,7 +108,11 @@ def test_recorded_phases_cohere_the_first_trip(tmp_path, format):
     scene = Scene(replace(RADARS["random phase"], wavelength=0.1), 4, len(GATE))
     scene.add_rain(np.where(WET, 25, ABSENT), 9, 1.5)
     coding = {"phase": 2} if format == "iwrf" else {"iPhaseModSeq": 1}
-    records = BUILDERS[format](as_pulses(scene), sent=np.degrees(scene.phase[:, 1:].ravel()), **coding)
+    records = BUILDERS[format](
+        pulses_of(scene.sweep().replace(azimuth=np.arange(scene.shape[0]) + 0.5)),
+        sent=np.degrees(scene.phase[:, 1:].ravel()),
+        **coding,
+    )
     (sweep,) = spp.read(save(tmp_path / "scan", records), pulses=64)
     assert (errors(spp.process(sweep, backend="cpu"), scene) < 2.5).all()
 
