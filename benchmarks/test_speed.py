@@ -14,6 +14,7 @@ from benchmarks.peers import other_release, peer
 from spp_gpu.evaluation import WAVEFORMS, speed
 from spp_gpu.evaluation.scene import RADARS
 from spp_gpu.evaluation.storm import storm
+from spp_gpu.evaluation.volume import Cut, record
 from tests.sweeps import sweep_of, white
 
 THREADS, RAYS = 2, {"c": 120, "s": 120, "x": 30}
@@ -65,6 +66,30 @@ def test_waveforms(race):
     contenders = {name: on_one_thread(sweep) for name, sweep in sweeps.items()}
     contenders["uniform, only_weather"] = on_one_thread(sweeps["uniform"], spp.Adaptive(only_weather=True))
     race("adaptive, as many samples in each waveform", contenders)
+
+
+CUTS = {
+    "split cut": Cut(0.5, (148,) * 40),
+    "SZ-2": Cut(0.5, (137,) * 64, "sz"),
+    "magnetron": Cut(0.5, (150,) * 56, "random_phase", wavelength=0.0535),
+    "dual PRF magnetron": Cut(0.5, (150,) * 32, "random_phase", (200,) * 32, 0.0535),
+    "batch 3+29": Cut(0.5, (466,) * 3 + (148,) * 29),
+    "batch 12+59": Cut(0.5, (233,) * 12 + (175,) * 59),
+    "staggered": Cut(0.5, (185, 277.5) * 20),
+}
+
+
+@pytest.mark.parametrize("name", CUTS)
+def test_operational_cuts(race, name):
+    """Each beside a uniform sweep of the same storm with as many samples, and about as many pulses to a ray."""
+    cut, azimuth, options = CUTS[name], np.arange(0, 360, 4.0), {"later_trips": True}
+    if name in ("split cut", "SZ-2"):
+        options["surveillance"] = spp.process(record(Cut(0.5, (466,) * 15), azimuth)[0])
+    sweep, mean = record(cut, azimuth)[0], np.mean(cut.dwell + cut.other_dwell)
+    uniform = record(Cut(0.5, (mean,) * len(cut.dwell), wavelength=cut.wavelength), azimuth)[0]
+    trips = spp.process(sweep[0], **options)["range"].values[-1] / (1000 * min(cut.dwell))
+    contenders = {"uniform": on_one_thread(uniform), f"{trips:.1f} trips": partial(on_one_thread(sweep), **options)}
+    race(f"adaptive, {name}", contenders)
 
 
 @pytest.mark.parametrize("pulses", [64, 512])

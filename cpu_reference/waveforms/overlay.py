@@ -8,8 +8,14 @@ from ..arrays import Real, ratio
 from ..products import NO_DOPPLER, REMOVALS, SECOND_TRIP, Products
 from .trips import Trips, placed, powers_of
 
-DOMINANT = 2.5  # times the other trips' power (4 dB), that the velocity's trip must have
+BIAS = 3.5  # m/s, that the other trips may pull a velocity by at worst
+LEAST_DOMINANT = 2.0  # the surveillance's powers scatter too much to tell closer ones apart
 SPOILS = 0.1  # other trips with this share of the power bias the polarimetry
+
+
+def dominance(nyquist: float) -> float:
+    """See `Trips.dominant`. It is 4 dB at a Nyquist velocity of 27 m/s, and 5 dB at 34."""
+    return max(1 / float(np.sin(min(np.pi * BIAS / nyquist, np.pi / 2))), LEAST_DOMINANT)
 
 
 def assign(short: Products, surveillance: Real, long: Products, trips: Trips) -> Products:
@@ -17,7 +23,7 @@ def assign(short: Products, surveillance: Real, long: Products, trips: Trips) ->
     gates = len(short.h)
     powers = powers_of(surveillance, trips.seen[:, :gates])
     winner, strongest, total = powers.argmax(axis=0), powers.max(axis=0), powers.sum(axis=0)
-    is_clear, is_pure = strongest >= DOMINANT * (total - strongest), total - strongest <= SPOILS * strongest
+    is_clear, is_pure = strongest >= trips.dominant * (total - strongest), total - strongest <= SPOILS * strongest
     heard, each_trip = short.scaled(np.where(total > 0, ratio(strongest, total), 1)), []
     heard = replace(heard, lag_one=short.lag_one)  # the other trips' correlations point elsewhere
     for trip, lands in enumerate(trips.lands[:, :gates]):

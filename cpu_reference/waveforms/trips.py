@@ -13,10 +13,11 @@ CHANCE = 1.25  # times the scatter of a correlation coefficient; under it, the v
 
 
 class Trips(NamedTuple):
-    """(trip, gate) each, and -1 where there is no such gate."""
+    """The arrays are (trip, gate), and -1 where there is no such gate."""
 
     seen: NDArray[np.int32]  # the gate of the surveillance powers
     lands: NDArray[np.int32]  # the gate of the result; none occurs twice in the later trips
+    dominant: float  # times the other trips' power, that the velocity's trip must have
 
 
 def powers_of(surveillance: Real, seen: Index) -> Real:

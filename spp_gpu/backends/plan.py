@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cpu_reference.waveforms import overlay
 from cpu_reference.waveforms.coded import MOST_TRIPS
 from cpu_reference.waveforms.trips import Trips
 
 from ..errors import InputError
 from ..filters import Filter, Unfiltered
 from ..model.limits import MAX_GATES
-from ..model.samples import Packed
+from ..model.samples import Packed, on_gpu
 from ..model.sweep import Sweep
 from ..model.waveform import BATCH, STAGGERED, UNIFORM, Waveform, is_whole_ratio
 
@@ -77,7 +78,7 @@ class Setting(NamedTuple):
     result_metres: bytes
     surveillance_metres: bytes  # empty without surveillance
     code_trips: int  # 0 without a code, and 1 if the phases of earlier pulses are unknown
-    short_gates: int  # that the short pulses were recorded to
+    short_gates: int | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,7 @@ class Plan:
         later[np.setdiff1d(np.arange(len(later)), np.unique(later, return_index=True)[1])] = -1
         if not self.setting.surveillance_metres:
             seen[0] = lands[0]
-        return Trips(seen, lands)
+        return Trips(seen, lands, overlay.dominance(self.waveform.nyquist(self.setting.wavelength)))
 
 
 def _nearest(axis: Metres, wanted: Metres) -> NDArray[np.int32]:
@@ -164,11 +165,15 @@ def extended(metres: Metres, last: float) -> Metres:
     return np.append(metres, metres[-1] + spacing * np.arange(1, more + 1))
 
 
-def short_gates(sweep: Sweep, rays: NDArray[np.intp], waveform: Waveform) -> int:
-    """A file tells how far the short pulses were recorded. Arrays show it only by their missing samples."""
-    if waveform.kind == UNIFORM or not isinstance(hh := sweep.channels["hh"], Packed):
-        return sweep.shape[1]
-    return min(int(hh.pulses["gates"][rays][:, waveform.short].min(axis=1).max()), sweep.shape[1])
+def short_gates(sweep: Sweep, rays: NDArray[np.intp], waveform: Waveform) -> int | None:
+    """How far the short pulses of a stagger or a batch were recorded. None for samples on a GPU, which are not read."""
+    if waveform.kind == UNIFORM or on_gpu(hh := sweep.channels["hh"]):
+        return None
+    if isinstance(hh, Packed):
+        return min(int(hh.pulses["gates"][rays][:, waveform.short].min(axis=1).max()), sweep.shape[1])
+    sure = max(int(np.sum(sweep.range < SURELY_RECORDED * waveform.span)), 1)
+    last = np.ma.filled(hh[rays, sure:, waveform.short[0]], 0)
+    return sure + len(np.trim_zeros((np.isfinite(last) & (last != 0)).any(axis=0), "b"))
 
 
 @lru_cache(maxsize=64)
@@ -193,17 +198,18 @@ def make(waveform: Waveform, setting: Setting) -> Plan:
         )
 
     every, short, long = range(len(metres)), waveform.short, waveform.long
+    recorded = every[: setting.short_gates]
     if waveform.kind == STAGGERED:
-        both, far_from = waveform.prt + waveform.long_prt, min(setting.short_gates, within(waveform.span))
+        both, far_from = waveform.prt + waveform.long_prt, setting.short_gates or within(waveform.span)
         late = (waveform.long_prt - waveform.prt) / both * (1 if long.start == 0 else -1)
-        found = [replace(series(range(2 * len(short)), range(setting.short_gates), both / 2), stagger=late)]
+        found = [replace(series(range(2 * len(short)), recorded, both / 2), stagger=late)]
         if far_from < len(metres):
             near = range(max(within(metres.max() - waveform.span) + 1, 1))
             far = every[min(far_from, within(SURELY_RECORDED * waveform.span)) :]
             found += [series(*each, both, finds_noise=False) for each in ((short, near), (long, far))]
         stage, needing = WITH_STAGGER, found
     elif waveform.kind == BATCH:
-        found = [series(short, range(max(min(setting.short_gates, within(waveform.span)), 1)), waveform.prt)]
+        found = [series(short, recorded[: max(within(waveform.span), 1)], waveform.prt)]
         if len(long) >= FEWEST_FILTERED and method != Unfiltered():
             found += [series(long[1:], every, waveform.long_prt)]
         else:

@@ -1,7 +1,7 @@
 """Each gate's moments go to the trip that dominates it. See `cpu_reference.waveforms.overlay`."""
 
 from cpu_reference.products import NO_DOPPLER, REMOVALS, SECOND_TRIP
-from cpu_reference.waveforms.overlay import DOMINANT, SPOILS
+from cpu_reference.waveforms.overlay import SPOILS
 from cpu_reference.waveforms.trips import Trips
 
 from ...tables import Floats
@@ -20,7 +20,7 @@ def _assign_gate(short: Floats, gate: int, surveillance: Floats, trips: Trips, o
         total += power
         if power > strongest:
             winner, strongest = trip, power
-    is_clear, is_pure = strongest >= DOMINANT * (total - strongest), total - strongest <= SPOILS * strongest
+    is_clear, is_pure = strongest >= trips.dominant * (total - strongest), total - strongest <= SPOILS * strongest
     h, real, imag = short[HH, gate], short[LAG_REAL, gate], short[LAG_IMAG, gate]
     for trip in range(len(trips.seen) if total > 0 else 1):
         at = landing(short, trips.lands, trip, gate)

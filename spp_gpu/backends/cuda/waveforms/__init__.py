@@ -60,7 +60,7 @@ class Joining:
         if plan.stage == WITH_STAGGER and len(works) == 1:
             self.products += [blank_products(room.rays, width)] * 2
         if plan.stage:
-            self.trips = (*map(upload, plan.trips), *plan.trips.seen.shape)
+            self.trips = (*map(upload, plan.trips[:2]), *plan.trips.seen.shape)
         self.surveyed = len(plan.setting.surveillance_metres) // 8
         self.surveillance = Twins.empty(np.float32, room.rays, max(self.surveyed, 1))
         is_plain = not (plan.flags_trips or plan.waveform.is_alternating)
@@ -104,7 +104,9 @@ class Joining:
     def overlay(self, powers: cupy.ndarray | None = None) -> None:
         shape = self.shape
         surveillance = (self.surveillance.device, self.surveyed) if powers is None else (powers, shape.gates)
-        _assign_trips.threads(shape.all_gates, shape, self.products[0], *surveillance, *self.trips, self.result)
+        _assign_trips.threads(
+            shape.all_gates, shape, self.products[0], *surveillance, *self.trips, self.plan.trips.dominant, self.result
+        )
 
     def batch(self) -> None:
         shape, (short, long, *first), pulses = self.shape, self.products, len(self.plan.series[1].pulses)

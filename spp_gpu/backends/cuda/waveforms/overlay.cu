@@ -4,7 +4,7 @@
 
 // A thread for each gate. `surveillance` is (ray, `surveyed`), and `out` starts as the long pulses' products.
 KERNEL assign_trips(Shape s, const Products* heard, const float* surveillance, int surveyed, const int* seen,
-                    const int* lands, int count, int gates, Products* out) {
+                    const int* lands, int count, int gates, float dominant, Products* out) {
     const Place at = place(s, thread_number());
     if (at.id >= all_gates(s) || !(heard[at.id].total > 0)) return;
     const Trips t = {seen, lands, count, gates};
@@ -17,7 +17,7 @@ KERNEL assign_trips(Shape s, const Products* heard, const float* surveillance, i
         total += power;
         if (power > strongest) winner = trip, strongest = power;
     }
-    const bool is_clear = strongest >= overlay::DOMINANT * (total - strongest);
+    const bool is_clear = strongest >= dominant * (total - strongest);
     const bool is_pure = total - strongest <= overlay::SPOILS * strongest;
 #pragma unroll 1
     for (int trip = 0; trip < count; ++trip) {
