@@ -58,6 +58,16 @@ def test_the_echoes_show_whether_samples_are_cohered_even_after_dry_rays(tmp_pat
     assert (abs(spp.process(sweep)["VRADH"][12:, :25] - (-8 if flip else 8)) < 2.5).mean() > 0.95
 
 
+def test_a_file_converted_from_ts_holds_the_steps_of_the_phase(tmp_path):
+    scene = Scene(Radar(32, 1e-3, 0.1, 150.0, coding="random_phase"), 6, 40)
+    scene.add_second_trip(np.where(np.arange(40) < 25, 25, ABSENT), 8, 1.5)
+    cohered = scene.sweep().replace(hh=scene.iq[0], vv=scene.iq[1], azimuth=np.arange(6) + 0.5)
+    records = iwrf(pulses_of(cohered), phase=2, cohered=1, dwell=32, sent=-np.degrees(np.diff(scene.phase)).ravel())
+    records.insert(0, struct.pack("<2i", 0x77770070, 2048) + bytes(2040))
+    result = spp.process(next(spp.read(save(tmp_path / "scan", records))), later_trips=True)
+    assert result["DBZH"][:, :40].isnull().mean() > 0.98 and abs(result["VRADH"].median() - 8) < 0.5
+
+
 def test_the_systems_phase_does_not_fold_alternating_velocities(tmp_path):
     scene = Scene(Radar(32, 2e-3, 0.1, 150.0, alternating=True), 4, 60)
     scene.add_rain(25, 9, 1.0, phidp=120)

@@ -16,7 +16,7 @@ from ..options import OptionsFor
 from ..pulses.table import ENDS, IDLE, OPENS_VOLUME, SENT_H, STARTS, SUSPECT, PulseTable, nanoseconds, vaisala_encoding
 from ..sources.source import BLOCK, Source
 from .framing import Framer, Offsets, Records, headers, runs_of, structure, to_little_endian, walk_by_guessing
-from .iwrf_metadata import EVENT, KINDS, PULSE, RHI_SCANS, Metadata, PulseForm, byte_order
+from .iwrf_metadata import EVENT, KINDS, PULSE, RHI_SCANS, RVP8_INFO, Metadata, PulseForm, byte_order
 
 NAME = "IWRF"
 METADATA_BYTES, METADATA_PULSES = 1 << 26, 8192  # how far into a stream its first metadata may lie
@@ -74,6 +74,7 @@ class Parser:
             raise InputError(f"its first packet claims {length:,} bytes, past the limit of {MAX_PACKET:,}")
         self._source, self._options_for, self._framer = source, options_for, Framer(_Packets(), source)
         self._radar, self._others = options_for("").radar_id, set[int]()
+        self._phase = np.zeros(2)  # of the last pulse
         self._notices: list[int] = []  # times from which a new sweep runs
         self._metadata = self._first_metadata()
 
@@ -153,6 +154,15 @@ class Parser:
             table.notice[due.argmax()] = time
             del self._notices[0]
 
+    def _phases(self, own: NDArray[np.void]) -> NDArray[np.floating]:
+        """Degrees. In a file that was converted from Vaisala's TS, each is the last pulse's phase less this one's."""
+        degrees = _present(own["burst_arg"])
+        if RVP8_INFO not in self._metadata.packets or (own["cohered"] != 1).any():
+            return degrees
+        summed = (self._phase - np.cumsum(np.nan_to_num(degrees, posinf=0), axis=0, dtype=float)) % 360
+        self._phase = summed[-1]
+        return summed  # type: ignore[no-any-return]
+
     def _table(self, records: Records, big: NDArray[np.bool_], chosen: NDArray[np.intp]) -> PulseTable:
         """Pulses under one state of the metadata."""
         if not len(chosen):
@@ -195,7 +205,7 @@ class Parser:
             elevation=_present(own["elevation"]),
             fixed_angle=_present(np.where(np.isin(scan, RHI_SCANS), own["fixed_az"], own["fixed_el"])),
             prt=np.where(own["prt"] > 0, own["prt"], np.where(own["prt_next"] > 0, own["prt_next"], meta.prt)),
-            phase=_present(own["burst_arg"]),
+            phase=self._phases(own),
             dwell=meta.dwell,
             sweep=(np.maximum(own["volume"], -1) * np.int64(1 << 20) + np.maximum(own["sweep"], -1)) * 64 + scan % 64,
             cut=np.maximum(own["sweep"].astype(np.int64) + 1, 0),
