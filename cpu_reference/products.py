@@ -31,6 +31,7 @@ class Radar:
     constant: float = 0.0  # `to_dbz` at 1 km
     stagger: float = 0.0  # by which the odd pulses are late, in mean intervals
     is_coded: bool = False  # the transmitted phase changes from pulse to pulse
+    zdr_gain: float = 1.0  # the ZDR offset, as a factor
 
 
 @dataclass(frozen=True)

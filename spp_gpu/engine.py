@@ -94,7 +94,10 @@ def start(job: Job, backend: str, *, mask: bool = False, spectra: bool = False) 
     running = backends.load(backend).start(job)
 
     def finish() -> Moments:
-        moments = _moments(job, backend, output := running())
+        output = running()
+        if job.gains is not None:
+            output.undo_gains(job.gains)
+        moments = _moments(job, backend, output)
         if job.want_mask:
             moments.velocity, kept = job.sweep.velocity, to_numpy(output.mask)
             if later := len(job.metres) - kept.shape[1]:

@@ -15,7 +15,7 @@ from cpu_reference.spectra import blank_missing, spectra, window
 
 from .backends.job import Job
 from .backends.plan import Series
-from .backends.reference import decode, filter_series
+from .backends.reference import decode, filter_series, levelled
 from .errors import InputError
 from .filters import SPP, Filter, resolve
 from .model.moments import describe
@@ -74,7 +74,10 @@ def one_ray(sweep: Sweep, method: Filter, ray: int) -> tuple[Job, Series]:
 
 
 def _filtered(job: Job, series: Series) -> Filtered:
-    return filter_series(decode(job, job.channels, 0), series, job.given_noise[0])
+    filtered = filter_series(levelled(job, 0), series, job.given_noise[0])
+    if job.gains is not None and "cleaned" in filtered.steps:
+        filtered.steps["cleaned"] = filtered.steps["cleaned"] / job.gains[0, 0, :, None] ** 2
+    return filtered
 
 
 def spectral_reflectivity(job: Job, ray: int) -> NDArray[np.float64]:

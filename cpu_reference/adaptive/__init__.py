@@ -8,14 +8,14 @@ from .. import closing, objects
 from ..arrays import Complex, Mask, Real, power
 from ..products import BURST, DEPOLARISED, GROUND, NON_WEATHER, POINT, SPOKE, STRIPE, Filtered, Products, Radar
 from ..spectra import blank_missing, lag_one_gain, spectra, window
-from ..sums import Sums, covariances, masked_sums, pulse_pair
-from . import bursts, depolarised, detect, faults, floor, ground, lines, moving, residue, restore, survey, whiten
+from ..sums import Sums, masked_sums
+from . import bursts, depolarised, detect, faults, floor, ground, lines, moving, pairs, residue, restore, survey, whiten
 from .design import design as make_design
 from .likeness import signature
 
 UNTOUCHED_GAIN = 0.9  # cells that the projection leaves this much of still show the noise
 NOTCH_GAIN = 0.25  # cells that it leaves less of count as lost
-PULSE_PAIR_SNR = 10.0  # clean gates above this need no mask, and no window either
+PULSE_PAIR_SNR = 2.0  # uncut gates above this need no mask; with more, weak rain scatters more than the textbook's
 
 
 def run(ray: Complex, radar: Radar, *, clutter_width: float, false_alarm: float, only_weather: bool) -> Filtered:
@@ -23,42 +23,47 @@ def run(ray: Complex, radar: Radar, *, clutter_width: float, false_alarm: float,
     design = make_design(pulses, radar.nyquist, clutter_width, radar.scan_width, false_alarm, radar.stagger)
     sound = faults.undo(blank_missing(ray[:3]), design)
     calm = survey.calm(sound, design)
-    samples, hit = bursts.repair(sound, calm, radar.is_coded)
+    samples, hit = bursts.repair(sound, ~calm, bursts.wary_pulses(pulses, radar.is_coded, is_notched=False))
     cleaned, band, clutter = ground.remove(samples, calm, design)
+    cleaned, hit = bursts.repair(cleaned, band > 0, bursts.wary_pulses(pulses, radar.is_coded, is_notched=True), hit)
 
     usable, kept = design.gain[1, band] > UNTOUCHED_GAIN, 1 - design.edges[band] / pulses
-    noise, profile = floor.estimate(cleaned, kept, usable, radar)
+    raw = pairs.raw(cleaned, radar.stagger)
+    noise, profile = floor.estimate(cleaned, raw, kept, usable, radar)
     samples, clutter = cleaned / np.sqrt(profile)[:, None], clutter / profile  # now all gates have the same noise
-    hann, picture = window("hann", pulses), spectra(samples, np.ones(pulses))
-    taper = whiten.cell_snr(picture, noise).max(axis=-1) > whiten.TAPER_ABOVE
-    picture = np.where(taper[:, None], spectra(samples, hann), picture)
+    hann, bare = window("hann", pulses), spectra(samples, np.ones(pulses))
+    taper = whiten.cell_snr(bare, noise).max(axis=-1) > whiten.TAPER_ABOVE
+    picture = np.where(taper[:, None], spectra(samples, hann), bare)
     gain, snr = design.gain[taper.astype(int), band], whiten.cell_snr(picture, noise)
 
-    plain = pulse_pair(covariances(samples, radar.stagger), noise, radar.delay)
+    plain = pairs.less_noise(raw, profile, kept, noise, radar.delay)
     whole = signature(plain.h, plain.v, plain.cross, (noise.h + noise.v) / pulses)
     stripe = lines.stripes(snr, picture, noise, design)
     point, turbine = lines.points(snr, picture, whole, noise, radar.delay, design)
-    holes = lines.covered(snr, stripe | point, design) | (gain < NOTCH_GAIN)
-    level, flags = np.where(holes, 1, snr + 1 - gain), STRIPE * (holes & stripe).any(axis=1)
+    cut = lines.covered(snr, stripe | point | lines.hidden_clutter(stripe, band), design)
+    holes = cut | (gain < NOTCH_GAIN)
+    striped = np.count_nonzero(cut & stripe, axis=1) > 0
+    level, flags = np.where(holes, 1, snr + 1 - gain), STRIPE * striped
     if only_weather:
         alien = moving.cells(picture, level, plain, turbine, noise, radar, design.box)
         flags += NON_WEATHER * (alien & (level > moving.LEAST_SNR)).any(axis=1)
-        holes, level = holes | alien, np.where(alien, 1, level)
+        cut, holes, level = cut | alien, holes | alien, np.where(alien, 1, level)
 
     weak, seeds = detect.candidates(level, design)
     closed = closing.close(weak, 1)
     grown = objects.seeded(objects.label(closed), seeds) & ~holes
     mask = grown & detect.own_echo(level, grown)[:, None]
 
-    seen = masked_sums(picture, mask, noise, radar.delay, radar.stagger, gain)
-    sums = restore.restore(seen, np.where(holes, 1, 1 - gain), np.where(taper, lag_one_gain(hann), 1 - 1 / pulses))
-    clean = mask.any(axis=1) & ~holes.any(axis=1) & (band == 0) & (plain.h > PULSE_PAIR_SNR * noise.h)
-    sums = Sums(*(np.where(clean, *pair) for pair in zip(astuple(plain), astuple(sums), strict=True)))
+    # The window only keeps what was cut from leaking. Elsewhere it would throw half of the samples away.
+    is_cut = cut.any(axis=1)
+    is_plain, taper = mask.any(axis=1) & ~is_cut & (plain.h > PULSE_PAIR_SNR * noise.h), taper & is_cut
+    gain, lag_gain = design.gain[taper.astype(int), band], np.where(taper, lag_one_gain(hann), 1 - 1 / pulses)
+    seen = masked_sums(np.where(taper[:, None], picture, bare), mask, noise, radar.delay, radar.stagger, gain)
+    seen = Sums(*(np.where(is_plain, *pair) for pair in zip(astuple(plain), astuple(seen), strict=True)))
+    sums = restore.restore(seen, np.where(holes & ~is_plain[:, None], 1, 1 - gain), np.where(is_plain, 1, lag_gain))
 
     surface = depolarised.depolarised(sums, mask.sum(axis=1), pulses, noise)
-    dropped = surface | residue.residue(
-        sums, clutter, hit.sum(axis=1) > 0, flags & STRIPE > 0, (noise.h + noise.v) / pulses
-    )
+    dropped = surface | residue.residue(sums, clutter, striped, noise.h + noise.v, pulses)
     mask &= ~dropped[:, None]
     flags += GROUND * (band > 0) + POINT * point.any(axis=1) + BURST * hit.any(axis=1)
     flags += SPOKE * (noise.cross != 0) + DEPOLARISED * surface

@@ -19,6 +19,9 @@ CHANCE_PEAK = 2e-3  # how often a flat spectrum may fall by chance from one span
 PRECISION = 1e-12  # of the energies in single precision, as a share of their sum
 STEADY_WIDTH, STEADY_FALL = 0.02, 300.0  # m/s; no weather is this narrow and this far above its floor
 POINT_WIDTH = 0.5  # m/s; point targets are no wider
+STRIPE_WIDTH = 0.8  # m/s; with less, an FMCW radar's stripes reach their own shoulders and stay
+SHOULDER = 3  # bins from a line's peak to where the Hann window has let go of it
+LINE_CONTRAST, POOLED_CONTRAST = 5.0, 3.5  # of a thin line, and of a wide one; with more, faint stripes stay
 NARROWEST_WEATHER, USUAL_WEATHER = 0.08, 2.0  # m/s
 CLUTTER_DEPTH = 1e-9  # bands that hold less of the widest clutter can only fall by something else
 SAMPLE_CELLS, SAMPLE_GATES = 10_000, 120
@@ -44,6 +47,9 @@ class Design:
     point_coherence: float  # least lag-one correlation of a point target's spectrum
     lines_resolved: bool  # a line as narrow as the window is narrower than any weather
     weather_resolved: bool  # usual weather is wider than a bin, so its width tells it from a point target
+    shoulder: int  # bins from the middle of a stripe to where it has ended
+    flank: int  # bins each way that a stripe's evidence is pooled over; 0 unless the spectrum resolves its width
+    line_contrast: float  # of a cell of a stripe, over its shoulders and the noise
     box: int  # bins, odd, that detection averages
     seed_sigmas: float
     grow_sigmas: float
@@ -138,6 +144,7 @@ def design(
     distance = np.arange(min(SKIRT_REACH, pulses // 2) + 1)
     offset = np.maximum(distance - 0.75, 1.25)
     point_bins = np.sqrt(1 / 3 + 0.2 + (POINT_WIDTH * bins_per_speed) ** 2)  # window, scatter, target
+    stripe_bins = min(round(STRIPE_WIDTH * bins_per_speed), pulses // 8)
     return Design(
         basis=basis,
         edges=edges,
@@ -154,6 +161,9 @@ def design(
         point_coherence=float(np.exp(-2 * (np.pi * point_bins / pulses) ** 2)),
         lines_resolved=NARROWEST_WEATHER * bins_per_speed > 2,
         weather_resolved=USUAL_WEATHER * bins_per_speed > 1,
+        shoulder=max(SHOULDER - (pulses < 32), stripe_bins),
+        flank=stripe_bins // 5,
+        line_contrast=POOLED_CONTRAST if stripe_bins >= 5 else LINE_CONTRAST,
         box=2 * min(max(round(pulses / 24), 1), 32) + 1,
         seed_sigmas=float(-ndtri(false_alarm)),
         grow_sigmas=float(-ndtri(false_alarm**0.5)),

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from .. import noise as tiles
-from ..arrays import Complex, Mask, Real, along_range, power, ratio
+from ..arrays import Complex, Mask, Real, along_range, from_gate, power, ratio
 from ..noise import Noise
 from ..products import Radar
 from ..spectra import spectra, window
-from ..sums import Sums, covariances
+from ..sums import Sums
 from .design import sample_stride
 from .survey import sampled
 
@@ -23,6 +23,8 @@ ATTENUATED = 0.2  # of the ray's noise; a gate in which H and V differ by less m
 PRECISION, LEAST_KEPT = 1e-4, 0.51
 COHERENT = 0.25  # a floor that is more alike than this in H and V is an emitter, or rain
 WHITE_SHARE = 0.3  # of the gates, which show an emitter; fewer are white by chance in wide rain
+TILES = 16  # of a spectrum, if each can have as many bins; with fewer bins, a tile's level is too rough
+FLAT = 1.4  # times the quietest tile; with more, the skirts of rain count as noise
 SAME_PHASE = 0.9  # cosine
 
 
@@ -39,11 +41,32 @@ def correlations(raw: Sums, kept: Real, pulses: int) -> tuple[Mask, Mask, Real]:
     return lit & (pooled[0] < BY_CHANCE / 2), lit & is_noise, np.abs(along_range(across, REACH)) / count
 
 
+def under_echoes(samples: Complex) -> tuple[Real, Mask]:
+    """(gate,): the level of those tiles of a spectrum that are quiet in the gates around, and whether it is noise."""
+    gates, pulses = samples.shape[1:]
+    picture, bins = spectra(samples[:2], window("hann", pulses)), pulses // TILES
+    cells = np.array([*power(picture), picture[0].conj() * picture[1]])[..., : bins * TILES]
+    h, v, cross = cells.reshape(3, gates, TILES, bins).mean(axis=-1)
+    level = np.sqrt(h.real * v.real)
+    shape = ratio(level, level.min(axis=1, keepdims=True))
+    around = np.sum([from_gate(shape, offset) for offset in range(-REACH, REACH + 1) if offset], axis=0)
+    quiet = around <= FLAT * around.min(axis=1, keepdims=True)
+    count, coherence = quiet.sum(axis=1), (quiet * ratio(power(cross), level**2)).sum(axis=1)
+    is_unrelated = bins * along_range(coherence, REACH) < 3 * along_range(count, REACH)  # noise gives 2 under a window
+    return pulses * (quiet * level).sum(axis=1) / count, (3 * count >= TILES) & is_unrelated
+
+
+def believable(level: Real, is_noise: Mask, usual: float) -> Mask:
+    """(gate,): the `level` may be noise. It may be far more than is `usual` only from the first gate on, as in FMCW."""
+    goes_on = np.logical_and.accumulate(along_range(level > 2 * usual, REACH) > 0) & is_noise[: REACH + 1].any()
+    return (level > 0) & (goes_on | (is_noise & (level < NOISIEST * usual)))
+
+
 def from_gates(raw: Sums, kept: Real, is_noise: Mask, coherence: Real, pulses: int) -> tuple[Noise, Real]:
     """The noise of most of the gates that hold nothing else, and each gate's own as a multiple of that."""
     level = ratio(np.sqrt(raw.h * raw.v), kept)
     usual = np.sort(level[is_noise])[is_noise.sum() // 2]
-    is_noise = is_noise & (level < NOISIEST * usual)
+    is_noise = believable(level * is_noise, is_noise, usual)
     count = along_range(is_noise * kept, REACH)
     local = ratio(along_range(is_noise * kept * level, REACH), count)
     step = 1 + np.maximum(STEP_SIGMAS * np.sqrt(ratio(0.5 / pulses, count)), LEAST_STEP)
@@ -77,12 +100,12 @@ def from_cells(found: Noise, raw: Sums, white_gates: int, radar: Radar) -> Noise
     return Noise(share * found.h, share * found.v, found.vh)
 
 
-def estimate(samples: Complex, kept: Real, usable: Mask, radar: Radar) -> tuple[Noise, Real]:
+def estimate(samples: Complex, raw: Sums, kept: Real, usable: Mask, radar: Radar) -> tuple[Noise, Real]:
     """The ray's noise, and each gate's as a multiple of it.
 
     The notch left the share `kept` (gate,) of the noise, and all of it in the `usable` cells (gate, bin).
     """
-    raw, (gates, pulses) = covariances(samples), usable.shape
+    gates, pulses = usable.shape
     is_white, is_noise, coherence = correlations(raw, kept, pulses)
     if is_noise.sum() >= ENOUGH:
         found, profile = from_gates(raw, kept, is_noise, coherence, pulses)
@@ -90,6 +113,11 @@ def estimate(samples: Complex, kept: Real, usable: Mask, radar: Radar) -> tuple[
         hann, usable = window("hann", pulses), usable & sampled(gates, sample_stride(gates, pulses))[:, None]
         quietest = tiles.estimate(spectra(samples, hann), hann, usable)
         found, profile = from_cells(quietest, raw, is_white.sum(), radar), np.ones(gates)
+    if pulses >= TILES**2:
+        (level, is_flat), usual = under_echoes(samples), np.sqrt(found.h * found.v)
+        differs = np.maximum(level, usual) > (1 + LEAST_STEP) * np.minimum(level, usual)
+        is_odd = believable(level, is_flat, usual) & differs & (found.cross == 0) & (usual > 0)
+        profile = np.where(is_odd, ratio(level, usual), profile)
     if radar.noise_h is None and radar.noise_v is None:
         return found, profile
     return tiles.prefer_given(found, radar.noise_h, radar.noise_v), np.ones(gates)

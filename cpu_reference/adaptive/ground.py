@@ -8,7 +8,7 @@ other the floor is low, and clutter shows even when it is the weaker.
 import numpy as np
 
 from ..arrays import Complex, Index, Mask, Real, power, ratio
-from .design import LOOK_AHEAD, PRECISION, Design, falls, span_mean
+from .design import LOOK_AHEAD, PRECISION, PROBES, Design, falls, span_mean
 from .likeness import signature, votes
 
 STILL_FALLING = 5.0  # two bands this far above the next two have not reached the floor
@@ -42,12 +42,13 @@ def find_knee(energy: Real, design: Design) -> tuple[Index, Mask, Real]:
     return last, np.any(fall[:, 0] > design.steady_fall, axis=-1), floor[gate, knee]
 
 
-def is_weather(core: Complex, peaked: Mask, floor: Real) -> Mask:
+def is_weather(core: Complex, first: Complex, peaked: Mask, floor: Real) -> Mask:
     """(gate,): the slow echo is no peak, or is like firm weather nearby: gates with no peak, or with many like it."""
     h, v = power(core).sum(axis=-1)
     slow = signature(h, v, (core[0].conj() * core[1]).sum(axis=-1), floor)
-    firm = ~peaked | (votes(slow, slow, FAR_STRIDE) >= FIRM_QUORUM)
-    return ~peaked | (votes(slow, slow, voters=firm) >= SPARE_QUORUM)
+    shape = ratio(first, np.sqrt(power(first).sum(axis=1, keepdims=True)))
+    firm = ~peaked | (votes(slow, slow, FAR_STRIDE, shape=shape) >= FIRM_QUORUM)
+    return ~peaked | (votes(slow, slow, voters=firm, shape=shape) >= SPARE_QUORUM)
 
 
 def remove(samples: Complex, calm: Mask, design: Design) -> tuple[Complex, Index, Real]:
@@ -57,7 +58,8 @@ def remove(samples: Complex, calm: Mask, design: Design) -> tuple[Complex, Index
     """
     probed = samples[:2] @ design.probes.T * ~calm[:, None]
     knee, steady, floor = find_knee(against_floor(probed, design.core), design)
-    weather = is_weather(probed[..., : design.core], knee > 0, floor)
+    first = probed[0, :, :PROBES] * design.weather_resolved  # in a shorter dwell, all still snow looks like copies
+    weather = is_weather(probed[..., : design.core], first, knee > 0, floor)
     band = np.where(steady | ~weather, knee, 0)
     weights = (samples @ design.basis.T) * (np.arange(len(design.basis)) < design.edges[band, None])
     return samples - weights @ design.basis, band, power(weights[0]).sum(axis=-1) / samples.shape[-1]

@@ -9,6 +9,7 @@ from ..arrays import Complex, Index, Mask, Real, from_gate, power, ratio, unit
 LIKENESS = 0.25  # squared distance in radians and nepers between like echoes
 NOISE_ALLOWANCE = 8.0  # times the variance that noise adds to that distance
 POWER_SPAN, PEER_SPAN = 30.0, 4.0  # factors between the powers of like echoes, and of echoes that are as strong
+COPY = 0.9  # squared correlation of two gates' slow series; with more, range sidelobes vouch for their source
 REACH = 6  # gates each way
 
 
@@ -28,17 +29,21 @@ def signature(h: Real, v: Real, cross: Complex, floor: Real | float) -> Signatur
     return Signature(unit(cross), balance, h + v, LIKENESS + NOISE_ALLOWANCE * ratio(floor, h + v))
 
 
-def votes(own: Signature, around: Signature, stride: int = 1, voters: Mask | bool = True) -> Index:
-    """(gate,): how many gates nearby hold an echo like `own`."""
+def votes(
+    own: Signature, around: Signature, stride: int = 1, voters: Mask | bool = True, shape: Complex | None = None
+) -> Index:
+    """(gate,): how many gates nearby hold an echo like `own`. Copies of its unit `shape` (gate, n) do not count."""
     count = np.zeros(len(own.power), int)
     for offset in (stride * step for step in range(-REACH, REACH + 1) if step):
         phase, balance, other = (from_gate(each, offset) for each in (*around[:2], around.power * voters))
         near = power(own.phase - phase) + (own.balance - balance) ** 2 < own.tolerance
+        if shape is not None:
+            near &= power((shape * from_gate(shape, offset).conj()).sum(axis=1)) < COPY
         count += near & (other < POWER_SPAN * own.power) & (own.power < POWER_SPAN * other)
     return count
 
 
-def peers(own: Real, around: Real) -> Index:
+def peers(own: Real, around: Real, stride: int = 1) -> Index:
     """(gate,): how many gates nearby hold an echo as strong as `own`, whatever its polarimetry."""
-    others = np.array([from_gate(around, offset) for offset in range(-REACH, REACH + 1) if offset])
+    others = np.array([from_gate(around, stride * offset) for offset in range(-REACH, REACH + 1) if offset])
     return np.sum((others < PEER_SPAN * own) & (own < PEER_SPAN * others), axis=0)

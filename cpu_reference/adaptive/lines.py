@@ -2,38 +2,54 @@
 
 import numpy as np
 
-from ..arrays import Complex, Mask, Real, from_gate, power, unit
+from ..arrays import Complex, Index, Mask, Real, along_range, from_gate, power, unit
 from ..noise import Noise
 from ..spectra import bin_phase, smooth
-from .design import Design
-from .likeness import Signature, peers, signature, votes
+from .design import LINE_CONTRAST, SHOULDER, Design
+from .detect import range_correlation
+from .likeness import REACH, Signature, peers, signature, votes
 
-SHOULDER = 3  # bins from a line's peak to where the Hann window has let go of it
-LINE_SNR, LINE_CONTRAST = 5.0, 5.0
 STRIPE_SHARE, STRIPE_GATES = 0.15, 12  # a stripe shows in this share of the gates, and this many
 STRIPE_LAG, WEATHER_LIKENESS = 4, 0.55  # weather keeps its H-V phase over this many gates
 DEPOLARISED = 0.2  # an LDR of -7 dB
-POINT_OFFSETS = (-4, -3, -2, 2, 3, 4)  # the next gate may hold the same target
+POINT_OFFSETS = (2, 3, 4)  # the next gate may hold the same target
 POINT_PEAK, POINT_BODY = 12.0, 4.0
 POINT_CORE = 0.02  # the width is read from the cells above this share of the peak
 POINT_QUORUM, POINT_TOLERANCE = 3, 3.0  # like gates that spare a narrow echo, which shows its phase only roughly
+OVERSAMPLED = 0.45  # noise's power correlation in adjacent gates, past which a point target fills twice the gates
 LEAK_MARGIN, LEAK_MATTERS = 4.0, 0.3
+
+
+def is_line(snr: Real, shoulder: int, contrast: float) -> Mask:
+    return snr > contrast * np.maximum(np.maximum(np.roll(snr, shoulder, axis=1), np.roll(snr, -shoulder, axis=1)), 1)
 
 
 def stripes(snr: Real, spectra: Complex, noise: Noise, design: Design) -> Mask:
     """(bin,): a line runs along the ray there, and lacks the polarimetry or the width of weather."""
-    shoulders = np.maximum(np.roll(snr, SHOULDER, axis=1), np.roll(snr, -SHOULDER, axis=1))
-    line = (snr > LINE_SNR) & (snr > LINE_CONTRAST * shoulders)
-    count = line.sum(axis=0)
-    phase = unit(spectra[0].conj() * spectra[1]) * line
-    pairs = (line & from_gate(line, STRIPE_LAG)).sum(axis=0)
-    likeness = (phase * from_gate(phase, STRIPE_LAG).conj()).real.sum(axis=0)
-    # An emitter scrambles the phase of weather too.
-    foreign = ((likeness < WEATHER_LIKENESS * pairs) & (noise.cross == 0)) | design.lines_resolved
-    if len(spectra) > 2:
-        depolarised = power(spectra[2]) - noise.vh / snr.shape[1] > DEPOLARISED * power(spectra[0])
-        foreign |= 2 * (line & depolarised).sum(axis=0) > count
-    return foreign & (count >= max(STRIPE_SHARE * len(snr), STRIPE_GATES))
+    line, least = is_line(snr, design.shoulder, design.line_contrast), max(STRIPE_SHARE * len(snr), STRIPE_GATES)
+    phase, width = unit(spectra[0].conj() * spectra[1]) * line, np.ones(2 * design.flank + 1)
+    vh = power(spectra[2]) - noise.vh / snr.shape[1] if len(spectra) > 2 else 0
+    count, pairs, likeness, depolarised = (
+        smooth(each.sum(axis=0, dtype=float), width)
+        for each in (
+            line,
+            line & from_gate(line, STRIPE_LAG),
+            (phase * from_gate(phase, STRIPE_LAG).conj()).real,
+            line & (vh > DEPOLARISED * power(spectra[0])),
+        )
+    )
+    doubt = np.sqrt(2 * pairs) * (design.flank > 0)  # two sigmas, as pooled lines are faint and seldom in pairs
+    scrambled = (likeness + doubt < WEATHER_LIKENESS * pairs) & (noise.cross == 0)  # an emitter scrambles rain too
+    by_chance = np.minimum(np.roll(count, design.shoulder), np.roll(count, -design.shoulder)) * (design.flank > 0)
+    foreign = (scrambled | (2 * depolarised > count - by_chance)) & (count - by_chance >= least)
+    thin = design.lines_resolved & (is_line(snr, SHOULDER, LINE_CONTRAST).sum(axis=0) >= least)
+    return thin | (smooth(1.0 * foreign, width) > 0)
+
+
+def hidden_clutter(stripe: Mask, band: Index) -> Mask:
+    """(gate, bin): zero Doppler in the gates among clutter, if a stripe may have hidden theirs from the projection."""
+    is_among = stripe.any() & (band == 0) & (along_range(band > 0, REACH) >= 2)
+    return is_among[:, None] & (np.arange(len(stripe)) == len(stripe) // 2)
 
 
 def points(
@@ -43,9 +59,13 @@ def points(
 
     Returns the cells (gate, bin) of the narrow ones, and the gates of the wide ones.
     """
-    level = smooth(snr, np.full(3, 1 / 3))
+    level, stride = (
+        smooth(snr, np.full(3, 1 / 3)),
+        1 + (design.weather_resolved and range_correlation(snr) > OVERSAMPLED),
+    )
     # The second highest neighbour, as the highest may be another target.
-    around = np.maximum(np.sort([from_gate(level, offset) for offset in POINT_OFFSETS], axis=0)[-2], 1)
+    others = [from_gate(level, side * (offset + stride - 1)) for offset in POINT_OFFSETS for side in (-1, 1)]
+    around = np.maximum(np.sort(others, axis=0)[-2], 1)
     if not design.weather_resolved:  # then an echo three gates long counts as a shower
         around = np.maximum(around, np.minimum(from_gate(level, -1), from_gate(level, 1)))
     body = level > POINT_BODY * around
@@ -54,10 +74,11 @@ def points(
     lag_one, gate = (snr * core) @ np.exp(1j * bin_phase(snr.shape[1])), np.arange(len(snr))
     own = signature(h, v, cross * np.exp(-1j * np.angle(lag_one) * delay), (noise.h + noise.v) / snr.shape[1])
     # The core may be only the skirt of sheared weather, so it is judged by the whole gate's power as well as its own.
-    alike = votes(own._replace(power=whole.power, tolerance=POINT_TOLERANCE * own.tolerance), whole)
-    quorum = POINT_QUORUM - (np.minimum(gate, gate[::-1]) < POINT_QUORUM)  # the ends have fewer neighbours
-    foreign = (level > POINT_PEAK * around).any(axis=1) & (np.maximum(alike, peers(own.power, whole.power)) < quorum)
     narrow = np.abs(lag_one) > design.point_coherence * (snr * core).sum(axis=1)
+    lenient = own._replace(power=whole.power, tolerance=POINT_TOLERANCE * own.tolerance)
+    support = np.maximum(votes(lenient, whole, stride), peers(own.power, whole.power, stride))
+    quorum = POINT_QUORUM - (np.minimum(gate, gate[::-1]) < POINT_QUORUM)  # the ends have fewer neighbours
+    foreign = (level > POINT_PEAK * around).any(axis=1) & (support < quorum)
     return body & (narrow & foreign)[:, None], foreign & ~narrow
 
 

@@ -15,7 +15,7 @@ from cpu_reference.products import SECOND_TRIP
 from ..errors import InputError
 from ..filters import Filter
 from ..model.samples import Samples, to_numpy
-from ..model.sweep import Sweep
+from ..model.sweep import NOISES, Sweep, has_noise_by_gate
 from ..model.waveform import UNIFORM, waveforms
 from . import plan
 
@@ -54,11 +54,14 @@ class Job:
     surveillance: Surveillance | None = None
 
     @property
-    def channels(self) -> list[Samples]:
+    def names(self) -> list[str]:
         """hh and vv, then vh if it was recorded, then hv if the filter reads it."""
-        held = self.sweep.channels
         wanted = ("hh", "vv", "vh", "hv") if self.filter.needs_cross_polar else ("hh", "vv", "vh")
-        return [held[name] for name in wanted if name in held]
+        return [name for name in wanted if name in self.sweep.channels]
+
+    @property
+    def channels(self) -> list[Samples]:
+        return [self.sweep.channels[name] for name in self.names]
 
     @cached_property
     def _waveforms(self) -> list[tuple[NDArray[np.intp], plan.Waveform, NDArray[np.float64]]]:
@@ -92,6 +95,8 @@ class Job:
             own = plan.code_trips(sweep, waveform), plan.short_gates(sweep, rays, waveform)
             setting = plan.Setting(self.filter, len(self.channels), *radar, offsets, *axes, *own)
             groups.append(Group(rays, plan.make(waveform, setting)))
+        if has_noise_by_gate(sweep) and any(group.plan.stage for group in groups):
+            raise InputError("a noise for each gate is not supported where the echoes of several trips are told apart")
         return groups
 
     @cached_property
@@ -121,8 +126,21 @@ class Job:
         """(ray, 4) noise powers of H and V that the user gave, then those that the recorder noted; NaN for none."""
         sweep, noise = self.sweep, np.empty((self.sweep.shape[0], 4))
         for column, given in enumerate((sweep.noise_h, sweep.noise_v, sweep.recorded_noise_h, sweep.recorded_noise_v)):
-            noise[:, column] = np.nan if given is None else given
+            noise[:, column] = np.nan if given is None else np.median(given, axis=1) if np.ndim(given) == 2 else given
         return noise
+
+    @cached_property
+    def gains(self) -> NDArray[np.float32] | None:
+        """(ray, channel, gate) factors of the samples that give each gate the ray's noise, if the user's varies."""
+        if not has_noise_by_gate(self.sweep):
+            return None
+        given = [getattr(self.sweep, name) for name in NOISES]
+        gains = np.ones((self.sweep.shape[0], 2, self.sweep.shape[1]), np.float32)
+        for receiver, noise in enumerate(given):
+            source = 1 - receiver if noise is None else receiver  # one that is estimated is shaped like the other
+            if np.ndim(given[source]) == 2:
+                gains[:, receiver] = np.sqrt(self.given_noise[:, source, None] / given[source])
+        return gains[:, [int(name[0] == "v") for name in self.names]]
 
 
 @dataclass(frozen=True)
@@ -142,6 +160,12 @@ class Output:
         if (factor != 1).any():
             self.fields[:2, rays] -= 20 * np.log10(factor)[:, None]  # DBZH and DBTH
             self.noise[rays] = self.noise[rays] / factor[:, None] / factor[:, None]
+
+    def undo_gains(self, gains: NDArray[np.float32]) -> None:
+        """Take `Job.gains` back out of the fields."""
+        h, v, *cross = 20 * np.log10(gains.swapaxes(0, 1))
+        for name, gain in {"DBZH": h, "DBTH": h, "ZDR": h - v, "LDR": cross[0] - h if cross else 0}.items():
+            self.fields[FIELDS.index(name)] -= gain
 
     def put_mask(self, rays: NDArray[np.intp], mask: NDArray[np.bool_]) -> None:
         """The filter's, less the gates that went to another trip. The rays' fields must be there."""

@@ -43,6 +43,7 @@ class Series:
     constant: float  # the radar's, in dB
     metres: bytes  # of its gates
     is_coded: bool
+    zdr_gain: float  # the ZDR offset, as a factor
     stagger: float = 0.0  # by which the odd pulses are late, in mean intervals
     finds_noise: bool = True  # or else it takes that of the plan's first series
 
@@ -194,6 +195,7 @@ def make(waveform: Waveform, setting: Setting) -> Plan:
             *radar,
             metres[gates].tobytes(),
             setting.code_trips > 0,
+            10 ** (setting.offsets[0] / 10),
             finds_noise=finds_noise,
         )
 

@@ -36,12 +36,18 @@ def decode(job: Job, channels: list[Samples], ray: int) -> Complex:
         return samples if job.turns is None else samples * job.turns[ray].astype(complex)
 
 
+def levelled(job: Job, ray: int) -> Complex:
+    """The job's own channels, with the same noise in all gates if the user's varies."""
+    samples = decode(job, job.channels, ray)
+    return samples if job.gains is None else samples * job.gains[ray, :, :, None]
+
+
 def filter_series(samples: Complex, series: Series, noise: Real) -> Filtered:
     """`samples` are the whole dwell's, and `noise` is a row of `Job.given_noise`."""
     h, v = (None if np.isnan(each) else each for each in noise[:2])
     recorded_h, recorded_v = np.nan_to_num(noise[2:])
-    known = h, v, series.scan_width, recorded_h, recorded_v, series.constant, series.stagger, series.is_coded
-    radar = Radar(series.nyquist, series.to_dbz, series.delay, *known)
+    known = h, v, series.scan_width, recorded_h, recorded_v, series.constant, series.stagger
+    radar = Radar(series.nyquist, series.to_dbz, series.delay, *known, series.is_coded, series.zdr_gain)
     return _MODULES[series.filter.name].run(samples[series.index], radar, **asdict(series.filter))
 
 
@@ -72,7 +78,7 @@ def _joined(job: Job, ray: int, plan: Plan, samples: Complex, first: Filtered, o
 
 
 def _process_ray(job: Job, ray: int, plan: Plan, output: Output) -> None:
-    samples, given, noise = decode(job, job.channels, ray), job.given_noise[ray], output.noise[ray]
+    samples, given, noise = levelled(job, ray), job.given_noise[ray], output.noise[ray]
     first = filter_series(samples, plan.series[0], given)
     noise[:] = first.noise.h, first.noise.v, *given[2:]
     others = [filter_series(samples, each, given if each.finds_noise else noise).products for each in plan.series[1:]]

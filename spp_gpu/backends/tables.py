@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cpu_reference import noise, spectra, threshold
 from cpu_reference.adaptive import UNTOUCHED_GAIN
+from cpu_reference.adaptive.bursts import wary_pulses
 from cpu_reference.adaptive.design import design, sample_stride
 from cpu_reference.arrays import Real
 from cpu_reference.waveforms import coded
@@ -82,12 +83,16 @@ class Design(NamedTuple):
     point_coherence: float
     lines_resolved: bool
     weather_resolved: bool
+    shoulder: int
+    flank: int
+    line_contrast: float
     box: int
     seed_sigmas: float
     grow_sigmas: float
     sample_stride: int
     only_weather: bool
-    is_coded: bool
+    wary: tuple[int, int]  # pulses, of the search for bursts before and after the notch
+    zdr_gain: float
 
 
 class Code(NamedTuple):
@@ -174,7 +179,8 @@ def adaptive(series: Series) -> Design:
     whole = exact.gain[1, :, : pulses // bins * bins].reshape(len(exact.edges), -1, bins) > UNTOUCHED_GAIN
     members = {**vars(exact), "usable": whole.all(axis=-1), "only_weather": method.only_weather}
     members["sample_stride"] = sample_stride(*series.shape)
-    members["is_coded"] = series.is_coded
+    members["wary"] = tuple(wary_pulses(pulses, series.is_coded, is_notched) for is_notched in (False, True))
+    members["zdr_gain"] = float(series.zdr_gain)
     arrays = {name: value for name, value in members.items() if isinstance(value, np.ndarray)}
     tables = {
         name: value.astype(np.int32) if value.dtype.kind == "i" else _floats(value) for name, value in arrays.items()

@@ -24,7 +24,8 @@ SCALARS = (
     *("wavelength", "radar_constant", "antenna_rate", "beam_width", "recorded_noise_h", "recorded_noise_v", "cohered"),
     *("zdr_offset", "ldr_offset", "phidp_offset", "latitude", "longitude", "altitude", "fixed_angle"),
 )
-VERSION = 2  # of saved sweeps; one of uniform PRT and phase is still saved as version 1
+NOISES = ("noise_h", "noise_v")
+VERSION = 3  # of saved sweeps; each is saved in the first version that can hold it
 SAME_PRT = 1e-4  # of a PRT; less is rounding
 NEAR_ZENITH, ABOUT = 80.0, 2.0  # degrees of elevation, and by which an about-turn may miss 180°
 RHI_MODES = ("rhi", "manual_rhi", "elevation_surveillance")
@@ -48,8 +49,8 @@ class Sweep:
         vv_delay: Seconds by which `vv` and `hv` lag `hh` and `vh`, one per ray or a scalar.
         radar_constant: dB, so that DBZH = 10 log10(power) + 20 log10(range / 1 km) + this.
         antenna_rate: Degrees per second, if known.
-        noise_h, noise_v: Mean |sample|² of each receiver's noise, one per ray or a scalar.
-            None estimates it per ray.
+        noise_h, noise_v: Mean |sample|² of each receiver's noise, a scalar, one per ray, or one per gate as
+            (1, gate) or (ray, gate). None estimates it.
         beam_width: Degrees, if known.
         zdr_offset, ldr_offset, phidp_offset: Added to ZDR, LDR (dB) and PHIDP (degrees).
         time: `datetime64` or Unix seconds, one per ray or a scalar.
@@ -111,7 +112,7 @@ class Sweep:
         self.recorded_noise_v = _optional("recorded_noise_v", recorded_noise_v, positive=True)
         self.radar_constant = _number("radar_constant", radar_constant)
         self.antenna_rate = _optional("antenna_rate", antenna_rate)
-        self.noise_h, self.noise_v = _noise("noise_h", noise_h, rays), _noise("noise_v", noise_v, rays)
+        self.noise_h, self.noise_v = _noise("noise_h", noise_h, rays, gates), _noise("noise_v", noise_v, rays, gates)
         self.beam_width = _optional("beam_width", beam_width, positive=True)
         self.zdr_offset = _number("zdr_offset", zdr_offset)
         self.ldr_offset = _number("ldr_offset", ldr_offset)
@@ -174,9 +175,9 @@ class Sweep:
         }
         for name in (*PER_RAY, *SCALARS, "mode"):
             if (value := getattr(self, name)) is not None and value is not False:
-                variables[name] = (("ray", "pulse")[: np.ndim(value)], value)
+                variables[name] = (("ray", "range" if name in NOISES else "pulse")[: np.ndim(value)], value)
         is_plain = self.tx_phase is None and not (self.cohered or np.ndim(self.prt) or np.ndim(self.vv_delay))
-        attrs = {**self.attrs, "spp_sweep_version": 1 if is_plain else VERSION}
+        attrs = {**self.attrs, "spp_sweep_version": 3 if has_noise_by_gate(self) else 1 if is_plain else 2}
         dataset = xr.Dataset(variables, {"range": self.range}, attrs)
         return dataset.set_coords([name for name in ("azimuth", "elevation", "time") if name in dataset])
 
@@ -192,12 +193,11 @@ class Sweep:
         for name in (*CHANNELS, *PER_RAY, *SCALARS, "range", "mode"):
             if name in dataset.variables and name not in changes:
                 variable = dataset[name]
+                last = [dim for dim in ("range", "gate", "pulse") if dim in variable.dims]
                 if name in CHANNELS:
-                    gate = [dim for dim in variable.dims if dim in ("range", "gate")]
-                    if gate and "pulse" in variable.dims:
-                        variable = variable.transpose(..., *gate, "pulse")
-                elif "pulse" in variable.dims:
-                    variable = variable.transpose(..., "pulse").expand_dims(["ray"] * (variable.ndim == 1))
+                    variable = variable.transpose(..., *last) if len(last) == 2 else variable
+                elif last and name != "range":
+                    variable = variable.transpose(..., *last).expand_dims(["ray"] * (variable.ndim == 1))
                 found[name] = variable.data if name in CHANNELS else named_arrays.of_variable(name, variable)[()]
         found = named_arrays.settled(found | changes, lambda problem: warnings.warn(problem, DataWarning, stacklevel=4))
         return from_arguments({"attrs": attrs, **found})
@@ -218,6 +218,10 @@ def from_arguments(arguments: Mapping[str, Any]) -> Sweep:
         kind = "single polarisation is not supported: " if missing[0] == "vv" else ""
         raise InputError(f"{kind}there is no {', '.join(missing)}")
     return Sweep(**arguments)
+
+
+def has_noise_by_gate(sweep: Sweep) -> bool:
+    return any(np.ndim(getattr(sweep, name)) == 2 for name in NOISES)
 
 
 def check_sweep_version(version: object) -> None:
@@ -299,9 +303,17 @@ def _series(name: str, values: object, count: int, per: str, scalar: bool = True
     return np.full(count, series.ravel())
 
 
-def _noise(name: str, value: ArrayLike | None, rays: int) -> float | NDArray[np.float64] | None:
+def _noise(name: str, value: ArrayLike | None, rays: int, gates: int) -> float | NDArray[np.float64] | None:
     if value is None:
         return None
+    if (numbers := _numbers(name, value)).shape in ((1, gates), (rays, gates)) and gates > 1:
+        if (numbers <= 0).any():
+            raise InputError(f"{name} is a linear power, and must be positive where it is given for each gate")
+        return np.broadcast_to(numbers, (rays, gates))
+    if numbers.size not in (1, rays):
+        raise InputError(
+            f"{name} needs {rays} values, one per ray, or the shape (1, gate) = {1, gates}, but has {numbers.shape}"
+        )
     series = _series(name, value, rays, "ray")
     if (series < 0).any():
         raise InputError(f"{name} is a linear power and cannot be negative")

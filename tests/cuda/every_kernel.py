@@ -39,6 +39,15 @@ for pulses, gates, alternating in ((43, 37, False), (70, 19, True)):
 sweep, method = faulty(16, 75), spp.Adaptive(only_weather=True)
 assert_alike(*(spp.process(sweep, method, backend, mask=True) for backend in ("cuda", "reference")))
 
+scene = Scene(Radar(257, 1e-3, 0.0535, 150, False), 1, 21)  # long enough for a floor under the echoes
+scene.add_rain(np.where(np.arange(21) > 9, 20, ABSENT), 8, 1)
+scene.add_stripe(10, -6)
+sweep = scene.sweep()
+sweep = sweep.replace(
+    **{name: each * np.geomspace(30, 1, 21, dtype="f4")[:, None] for name, each in sweep.channels.items()}
+)
+assert_alike(*(spp.process(sweep, "adaptive", backend, mask=True) for backend in ("cuda", "reference")))
+
 for encoding in Encoding:
     packed = packed_sweep(encoding, conjugate=True)
     assert_alike(*(spp.process(packed, "none", backend, mask=True) for backend in ("cuda", "reference")))

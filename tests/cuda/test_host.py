@@ -118,7 +118,7 @@ def test_another_librarys_array_is_waited_for_when_it_is_processed():
 
 
 @emulated
-@pytest.mark.parametrize(("name", "launches"), [("paper", 18), ("adaptive", 42)])
+@pytest.mark.parametrize(("name", "launches"), [("paper", 18), ("adaptive", 46)])
 def test_a_batch_is_a_fixed_number_of_launches_on_the_callers_stream_with_no_wait(name, launches):
     with cupy.cuda.Stream() as stream:
         calls = recorded(SWEEP, name)

@@ -52,6 +52,10 @@ def _bytes_in(held: object) -> int:
     return sum(map(_bytes_in, held)) if isinstance(held, tuple | list) else getattr(held, "nbytes", 0)
 
 
+def _reads_in_place(job: Job) -> bool:
+    return job.gains is None and all(map(decode.reads_in_place, job.channels))
+
+
 class Chain:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.filters, width = plan, [_Filter(each) for each in plan.series], len(plan.metres)
@@ -74,17 +78,20 @@ class Chain:
         self.nbytes = _bytes_in([*vars(self).values(), *(each.arguments for each in self.filters)])
 
     def most_rays(self, job: Job) -> int:
-        in_place = all(map(decode.reads_in_place, job.channels))
-        return self.room if in_place else max(min(self.room, CELLS_KEPT // math.prod(job.sweep.shape[1:])), 1)
+        return (
+            self.room if _reads_in_place(job) else max(min(self.room, CELLS_KEPT // math.prod(job.sweep.shape[1:])), 1)
+        )
 
     def __call__(self, job: Job, rays: NDArray[np.intp], output: Output, ticks: Ticks) -> None:
         """Fill these rays of `output`."""
         index, factor, (gates, pulses) = as_slice(rays), np.ones(len(rays)), self.plan.series[0].shape
         channels: Sequence[Samples]
-        if all(map(decode.reads_in_place, job.channels)):
+        if _reads_in_place(job):
             channels = [channel[index] for channel in job.channels]
         else:
             channels, factor = single_precision(job.channels, index)
+            if job.gains is not None:
+                channels = [each * job.gains[index, number, :, None] for number, each in enumerate(channels)]
         given, scales = job.given_noise[index] * factor[:, None] * factor[:, None], np.zeros(len(rays))
         noise, masks = given.copy(), np.empty((len(rays) * job.want_mask, gates, tables.word_count(pulses)), np.uint32)
         held, runs = self.products[:, : len(rays)], list[Rays]()

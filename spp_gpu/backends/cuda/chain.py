@@ -38,12 +38,12 @@ def _narrowed(source: Source, series: Series) -> Source:
 
 
 class Chain:
-    def __init__(self, plan: Plan, room: int, coheres: bool) -> None:
-        self.plan, self.key, self.nbytes = plan, (plan, room, coheres), room * bytes_per_ray(plan)
+    def __init__(self, plan: Plan, room: int, coheres: bool, levels: bool) -> None:
+        self.plan, self.key, self.nbytes = plan, (plan, room, coheres, levels), room * bytes_per_ray(plan)
         self.picked, self.nyquist = Twins.empty(np.int32, room), Twins.empty(np.float32, room)
         self.noises = [Twins.empty(np.float64, room, 4) for each in plan.series if each.finds_noise]
         shared, noises = (
-            Shared(self.picked.device, cupy.empty(room, np.int32), len(plan.metres), coheres),
+            Shared(self.picked.device, cupy.empty(room, np.int32), len(plan.metres), coheres, levels),
             iter(self.noises),
         )
         self.works = [
@@ -73,6 +73,8 @@ class Chain:
             work.shape = work.shape._replace(rays=len(rays))
             if job.turns is not None:
                 work.turns.send(job.turns[index][:, series.index[2]])
+            if job.gains is not None:
+                work.gains.send(job.gains[index])
         self.join.send(job, index)
         if (key := (len(rays), sources)) not in self.tapes:
             self.tapes = dict(list(self.tapes.items())[-MOST_TAPES:]) | {key: recorded(partial(self._run, sources))}

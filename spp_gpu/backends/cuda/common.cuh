@@ -39,18 +39,18 @@ struct Source {  // one channel of a series; see `Source` in launch.py
 
 struct Gate {  // what the adaptive filter's stages tell each other
     float calm, witness, weight;
-    float turn, bridged;  // the dominant echo's phase step, and the share of pulses in bursts
+    float turn, hit, bridged;  // the dominant echo's phase step; the share of pulses in bursts, in this pass and in any
     float knee, steady;
     float phase_real, phase_imag, balance, power, tolerance;  // of the slow echo, then the whole, then what is left
     float firm;  // that power, where the echo is surely weather
     float band, kept, clutter;  // polynomial bands removed, the share of the orders left, and the hh power removed
+    float quiet_tiles, quiet_level, quiet_coherence;  // of a long dwell's spectrum
     float coherence, profile, taper;  // the profile is the gate's noise over the ray's
-    float turbine, signal, shared_real, shared_imag, severe;
-    float flags, cut;  // the field REMOVED so far, and whether the gate has holes
-    float hidden;  // a stripe may have hidden clutter here
+    float turbine, signal, shared_real, shared_imag, flatness, severe;
+    float flags, cut;  // the field REMOVED so far, and whether lines or aliens were cut
     float excess, cells;  // over the noise, in the mask
     float high_ldr, low_ldr;
-    float growth;  // of the masked lags to the final ones; 0 where those are pulse pairs
+    float plain, growth;  // whether the sums began as pulse pairs, and what their lags have grown by since
 };
 
 DEVICE int lane() { return threadIdx.x % WARP; }

@@ -78,9 +78,9 @@ KERNEL find_scale(Shape s, Source from, const int* picked, int* shifts) {
 
 // A block for each square of 32 gates and 32 pulses of one channel. It is read along whichever
 // axis is closer in memory and written along time, so both sides are coalesced.
-// With `cohere`, `turns` (ray, pulse) are the phasors that do so.
+// With `cohere`, `turns` (ray, pulse) are the phasors that do so. With `level`, `gains` (ray, channel, gate) apply.
 KERNEL gather(Shape s, Source from, const int* picked, const int* shifts, const float* window, bool cohere,
-              const float2* turns, int channel, float2* series) {
+              const float2* turns, bool level, const float* gains, int channel, float2* series) {
     __shared__ float real[WARP][WARP + 1], imag[WARP][WARP + 1];  // the odd length spreads columns over the banks
     const int across = words(s), down = (s.gates + WARP - 1) / WARP;
     const int first_pulse = blockIdx.x % across * WARP, first_gate = blockIdx.x / across % down * WARP;
@@ -97,7 +97,8 @@ KERNEL gather(Shape s, Source from, const int* picked, const int* shifts, const 
     const int pulse = first_pulse + lane();
     for (int g = warp(); g < WARP && first_gate + g < s.gates && pulse < s.pulses; g += WARPS) {
         const Place at = place(s, Index(ray) * s.gates + first_gate + g);
-        const float2 value = make_float2(real[g][lane()], imag[g][lane()]) * window[pulse];
+        const float gain = level ? gains[(Index(ray) * s.channels + channel) * s.gates + first_gate + g] : 1;
+        const float2 value = make_float2(real[g][lane()], imag[g][lane()]) * (gain * window[pulse]);
         series[row(s, at, channel) + pulse] = cohere ? value * turns[Index(ray) * s.pulses + pulse] : value;
     }
 }

@@ -29,7 +29,7 @@ class Decoder:
         work, shape = self.work, self.work.shape
         squares, weights = (
             shape.rays * -(-shape.gates // WARP) * shape.words,
-            (self.window, work.coheres, work.turns.device),
+            (self.window, work.coheres, work.turns.device, work.levels, work.gains.device),
         )
         for number, source in enumerate(channels):
             _gather(squares, BLOCK, shape, source, work.picked, work.shifts, *weights, number, work.series)

@@ -139,7 +139,7 @@ class _Run:
         for rays, plan in self.job.groups:
             if len(own := rays[slice(*np.searchsorted(rays, (part.start, part.stop)))]):
                 room = self.batch if len(self.job.groups) == 1 else min(1 << (len(own) - 1).bit_length(), self.batch)
-                key = plan, room, self.job.turns is not None
+                key = plan, room, self.job.turns is not None, self.job.gains is not None
                 yield self.shelf.take(key, partial(Chain, *key)), own
 
     def collect(self) -> None:

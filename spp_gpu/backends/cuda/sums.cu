@@ -46,8 +46,8 @@ KERNEL swing_of_cells(Shape s, const float2* series, const unsigned* mask, const
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
     const float growth = is_adaptive ? gates[at.id].growth : 1;
-    if (growth == 0) {
-        if (lane() == 0) swings[at.id] = swings[at.id] * (1 / gates[at.id].profile);
+    if (is_adaptive && gates[at.id].plain > 0) {
+        if (lane() == 0) swings[at.id] = swings[at.id] * (growth / gates[at.id].profile);
         return;
     }
     const int taper = is_adaptive ? int(gates[at.id].taper) : WINDOWED;

@@ -49,7 +49,8 @@ class Shared(NamedTuple):
     picked: cupy.ndarray  # (ray,) of the sources
     shifts: cupy.ndarray  # each ray's samples are scaled by 2 to this power
     width: int  # gates of the result
-    coheres: bool
+    coheres: bool  # by `Job.turns`
+    levels: bool  # by `Job.gains`
 
 
 class Workspace:
@@ -68,6 +69,8 @@ class Workspace:
         self.phasors, self.lags = map(upload, self.geometry.phasors.view(np.complex64).T)
         self.to_dbz = upload(self.geometry.to_dbz)
         self.turns = Twins.empty(np.complex64, shape.rays, shape.pulses if shared.coheres else 1)
+        self.levels = shared.levels
+        self.gains = Twins.empty(np.float32, shape.rays, shape.channels, shape.gates if shared.levels else 1)
         self.series = cupy.empty(tuple(shape), np.complex64)
         self.totals = cupy.empty(shape.all_gates, np.complex64)  # unfiltered powers of hh and vv, as pairs
         self.noises = records("Noise", shape.rays)

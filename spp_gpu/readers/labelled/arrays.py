@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...model import named_arrays
 from ...model.limits import MAX_RAYS, PIECE_BYTES, check_size
-from ...model.sweep import CHANNELS, PER_RAY, check_sweep_version
+from ...model.sweep import CHANNELS, NOISES, PER_RAY, check_sweep_version
 from ..options import VARIABLES, OptionsFor, ReadOptions
 from ..pulses import scans
 from ..pulses.series import Piece, SweepEnd
@@ -65,7 +65,7 @@ def pieces(store: Store, notes: Notes, options_for: OptionsFor) -> Iterator[Piec
     yield from _in_rays(shape, blocks, arguments, radar, options, is_one_sweep=version is not None)
 
 
-def _per_ray(arguments: dict[str, object], rays: int, pulses: int) -> dict[str, np.ndarray]:
+def _per_ray(arguments: dict[str, object], rays: int, gates: int, pulses: int) -> dict[str, np.ndarray]:
     """Each argument that may vary along the sweep, with a row for each ray."""
     found = {}
     for name in arguments.keys() & PER_RAY:
@@ -73,8 +73,10 @@ def _per_ray(arguments: dict[str, object], rays: int, pulses: int) -> dict[str, 
         by_pulse = name in ("prt", "tx_phase") and values.shape[-1:] == (pulses,)
         if by_pulse and (values.shape == (rays, pulses) or (values.ndim == 1 and (name != "prt" or rays != pulses))):
             found[name] = np.broadcast_to(values, (rays, pulses))
-        elif values.shape in ((), (rays,)):
-            found[name] = np.broadcast_to(values, rays)
+        elif values.shape in ((), (rays,)) or (name in NOISES and values.shape == (1, rays) and rays != gates):
+            found[name] = np.broadcast_to(values.ravel(), rays)
+        elif name in NOISES and values.shape in ((gates,), (1, gates), (rays, gates)):
+            found[name] = np.broadcast_to(values, (rays, gates))
         else:
             raise InputError(f"{name} needs {rays} values, one per ray, but has the shape {values.shape}")
     if "prt" in found and found["prt"].dtype.kind in "iuf" and np.ptp(found["prt"]) <= JITTER * np.max(found["prt"]):
@@ -104,7 +106,8 @@ def _divided(per_ray: dict[str, np.ndarray], pulses: int, dwell: int) -> dict[st
     dwells, divided = pulses // dwell, {}
     shares = (np.arange(dwells) + 0.5) * dwell / pulses - 0.5
     for name, values in per_ray.items():
-        own = values[:, : dwells * dwell].reshape(-1, dwell) if values.ndim == 2 else np.repeat(values, dwells)
+        by_pulse = values.ndim == 2 and name not in NOISES
+        own = values[:, : dwells * dwell].reshape(-1, dwell) if by_pulse else np.repeat(values, dwells, axis=0)
         if dwell < pulses and name in ("azimuth", "elevation") and len(values) > 1:
             steps = scans.signed(np.diff(values.astype(float)))
             step = np.median(
@@ -129,7 +132,7 @@ def _in_rays(
     check_size(gates, pulses)
     if rays > MAX_RAYS or dwell > pulses:
         raise InputError(f"it has {rays:,} rays (the limit is {MAX_RAYS:,}) of {pulses} pulses ({dwell} are needed)")
-    per_ray, edges, dwells = _per_ray(arguments, rays, pulses), [0, rays], pulses // dwell
+    per_ray, edges, dwells = _per_ray(arguments, *shape), [0, rays], pulses // dwell
     angles = [
         per_ray[name] for name in ("azimuth", "elevation") if name in per_ray and per_ray[name].dtype.kind in "iuf"
     ]

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...model import named_arrays
 from ...model.limits import check_size
 from ...model.samples import Encoding
+from ...model.sweep import NOISES
 from ..options import OptionsFor
 from ..pulses import windows
 from ..pulses.series import Piece, SweepEnd
@@ -77,9 +78,9 @@ def pieces(
         columns["phase"] = np.broadcast_to(np.asarray(arguments.pop("tx_phase"), float), count)[:, None]
     cohered, mode = bool(arguments.pop("cohered", False)), str(arguments.pop("mode", "")) or None
     layout = Layout(ranges=tuple(np.ravel(np.asarray(arguments.pop("range", ())))), coded=cohered or "phase" in columns)
-    arguments = {
-        name: value if name == "attrs" else np.ravel(np.asarray(value))[0] for name, value in arguments.items()
-    }
+    for name in arguments.keys() - {"attrs"}:
+        values = np.ravel(np.asarray(arguments[name]))
+        arguments[name] = values[None] if name in NOISES and len(values) == gates else values[0]
     pulses = _Pulses(
         list(blocks.values()), gates, Setup(layout, radar, arguments, mode, mirrored, cohered), columns, notes
     )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...model import units
 from ...model.samples import to_complex
+from ...model.sweep import NOISES
 from ..options import AXES, split
 from .containers.store import Array, Store
 
@@ -40,8 +41,11 @@ def whole(store: Store, name: str, argument: str = "") -> NDArray[np.generic] | 
         raise InputError(f"{name} has the shape {array.shape}, past the limit of {MOST_VALUES:,} values")
     unit, calendar = (text(array.attrs.get(key, "")) for key in ("units", "calendar"))
     values = units.convert(argument, np.asarray(array.read(())).squeeze(), unit, calendar)
-    along_pulses = [dim.lower() in _AXIS_NAMES["pulse"] for dim in array.dims]
-    return values.T if values.ndim == 2 and along_pulses[:1] == [True] else values
+    last = _AXIS_NAMES["gate" if argument in NOISES else "pulse"]
+    along = [dim.lower() in last for dim, length in zip(array.dims, array.shape, strict=False) if length > 1]
+    if argument in NOISES and values.ndim == 1 and (along == [True] or array.shape == (1, len(values))):
+        return values[None]
+    return values.T if values.ndim == 2 and along[:1] == [True] else values
 
 
 def channel(store: Store, names: str, axes: str | None) -> tuple[tuple[int, ...], Block]:

@@ -3,7 +3,9 @@
 import math
 
 from cpu_reference.adaptive import PULSE_PAIR_SNR
-from cpu_reference.adaptive.floor import ENOUGH
+from cpu_reference.adaptive.design import LINE_CONTRAST, SHOULDER
+from cpu_reference.adaptive.floor import ENOUGH, TILES
+from cpu_reference.adaptive.lines import OVERSAMPLED
 from cpu_reference.products import BURST, DEPOLARISED, GROUND, POINT, SPOKE, STRIPE
 
 from ...tables import Design, Floats, Geometry, Ints, Tiling, Words
@@ -12,8 +14,8 @@ from ..jit import entry, stage
 from ..layout import HH, bins_to_visit
 from ..noise import Noise
 from ..rows import get, put
-from ..simd import LANES, Lanes, anywhere, first_lanes, load, splat, store, where
-from ..sums import TOTAL, covariances, masked_sums, pulse_pair, swing_of_cells, swing_of_pairs
+from ..simd import LANES, Lanes, anywhere, first_lanes, larger, load, splat, store, where
+from ..sums import TOTAL, covariances, masked_sums, swing_of_cells, swing_of_pairs
 from ..workspace import Rays, Workspace, deliver_mask, scale_of
 from . import (
     bursts,
@@ -25,12 +27,13 @@ from . import (
     likeness,
     lines,
     moving,
+    pairs,
     residue,
     restore,
     survey,
     whiten,
 )
-from .gates import BAND, BRIDGED, CELLS, CUT, FLAGS, HIDDEN, KEPT, KNEE, POWER, PROFILE, TAPER
+from .gates import BAND, BRIDGED, CELLS, CUT, FLAGS, KEPT, KNEE, POWER, PROFILE, STRIPED, TAPER
 from .scratch import Scratch, allocate, constants, gain_row
 
 __all__ = ["allocate", "constants", "run"]
@@ -71,18 +74,15 @@ def _transform(
     rays: Rays, ray: int, stagger: float, plan: fft.Plan, design: Design, work: Workspace, own: Scratch
 ) -> None:
     """Bridge bursts, take ground clutter out, and make the spectra. The verdict on a block needs the two after it."""
-    blocks, gates = len(own.series), own.gates
+    blocks, gates, every = len(own.series), own.gates, first_lanes(LANES)
     for step in range(blocks + 2):
         if step < blocks and own.calm[step]:
             for row in (BRIDGED, KNEE, POWER):
                 put(gates, row, step * LANES, splat(0))
         elif step < blocks:
-            put(
-                gates,
-                BRIDGED,
-                step * LANES,
-                bursts.repair(own.series[step], work.sums[step], design.is_coded, own.rows),
-            )
+            search = bursts.Search(step * LANES, False, design.wary[0])
+            hit = bursts.repair(own.series[step], work.sums[step], every, search, own.seeds, own.rows)
+            put(gates, BRIDGED, step * LANES, hit)
             clock.lap(rays.ticks, clock.BURSTS)
             ground.describe(own.series[step], design, work.spare, own.weights, own.rows[0], gates, step * LANES)
         if 1 <= step <= blocks:
@@ -90,10 +90,19 @@ def _transform(
         if step >= 2:
             gate, series, sums = (step - 2) * LANES, own.series[step - 2], work.sums[step - 2]
             ground.remove(series, design, own.synthesis, work.spare, own.weights[0], gates, gate)
-            if anywhere(get(gates, BAND, gate) + get(gates, BRIDGED, gate) > 0):
+            notched = get(gates, BAND, gate) > 0
+            if anywhere(notched | (get(gates, BRIDGED, gate) > 0)):
                 covariances(series, sums)
+            if anywhere(notched):
+                hit = bursts.repair(
+                    series, sums, notched, bursts.Search(gate, True, design.wary[1]), own.seeds, own.rows
+                )
+                put(gates, BRIDGED, gate, larger(hit, get(gates, BRIDGED, gate)))
+                if anywhere(hit > 0):
+                    covariances(series, sums)
             if stagger:
                 swing_of_pairs(series, stagger, sums)
+            pairs.weigh_ends(series, sums)
             for channel in range(2 if len(rays.cleaned) else 0):
                 for row in range(series.shape[1]):
                     store(rays.cleaned, (ray, step - 2, channel, row), load(series, (channel, row)))
@@ -124,6 +133,8 @@ def _find_noise(
                 )
         found, shared = noise.from_tiles(own.tiles, pulses, tiling)
         found = floor.from_cells(found, shared, gates, white, geometry, known, scale)
+    if pulses >= TILES**2 and not (found.cross_real or found.cross_imag):
+        floor.under_echoes(own.series, position, math.sqrt(found.h * found.v), own.cells, own.floors, gates)
     for gate in range(0, 0 if math.isnan(known[0]) and math.isnan(known[1]) else geometry.gates, LANES):
         put(gates, PROFILE, gate, splat(1))
     return noise.prefer_given(found, scale, known)
@@ -133,38 +144,45 @@ def _find_noise(
 def _whiten(geometry: Geometry, position: Ints, design: Design, found: Noise, work: Workspace, own: Scratch) -> None:
     """Choose each gate's window, put its cells in units of the noise, and count each bin's lines."""
     for k in range(geometry.pulses):
-        own.stripes[k] = 0
+        own.stripes[k] = own.bins[k] = 0
     for block in range(len(own.series)):
         gate, sums, band = block * LANES, work.sums[block], get(own.gates, BAND, block * LANES)
         floor.even_out(own.series[block], sums, own.gates, gate)
-        pulse_pair(sums, found, geometry.delay)
+        pairs.less_noise(sums, get(own.gates, KEPT, gate), found, geometry.delay)
         likeness.enter_sums(own.gates, gate, sums, (found.h + found.v) / geometry.pulses)
         taper = whiten.fill_snr(own.series[block], position, found, own.level[block + 1], own.gates, gate)
         if anywhere(band > 0):
             whiten.look_up_gain(design.gain, band, taper, own.gain[block + 1])
-        lines.count_lines(own.level, block, own.gates, own.stripes)
+        lines.count_lines(own.level, block, own.gates, design.shoulder, design.line_contrast, own.bins)
+        if design.lines_resolved:
+            lines.count_lines(own.level, block, own.gates, SHOULDER, LINE_CONTRAST, own.stripes)
 
 
 @stage
 def _cut_lines(geometry: Geometry, position: Ints, design: Design, found: Noise, own: Scratch) -> None:
     """Take stripes and point targets out, and flag each gate. The picture of the SNR becomes that of the level."""
     gates, leak, spoke = own.gates, own.rows[1], SPOKE if found.cross_real or found.cross_imag else 0
-    has_stripes = lines.keep_stripes(position, geometry.gates, found, design.lines_resolved, own)
+    has_stripes = lines.keep_stripes(position, geometry.gates, found, design, own)
+    stride = (
+        2 if design.weather_resolved and detect.range_correlation(own.level, design.sample_stride) > OVERSAMPLED else 1
+    )
     for block in range(len(own.series)):
-        put(gates, FLAGS, block * LANES, where(lines.points(block, geometry, position, design, found, own), POINT, 0))
+        point = lines.points(block, stride, geometry, position, design, found, own)
+        put(gates, FLAGS, block * LANES, where(point, POINT, 0))
     for block in range(len(own.series)):
         gate, level, gain = block * LANES, own.level[block + 1], own.gain[gain_row(gates, block)]
         point, notched = get(gates, FLAGS, gate) > 0, get(gates, BAND, gate) > 0
         cut = striped = first_lanes(0)
         leaks = has_stripes or anywhere(point)
         if leaks:
-            lines.leakage(level, own.stripes, point, own.seeds, gate, design.skirt, leak)
+            hidden = lines.among_clutter(gates, gate) if has_stripes else cut
+            lines.leakage(level, own.stripes, point, hidden, own.seeds, gate, design.skirt, leak)
         if leaks or anywhere(notched):
             cut, striped = detect.cut_holes(level, leak if leaks else own.level[0], gain, own.stripes, own.holes, gate)
         else:
             _keep_gates(own.holes, gate, cut)
         put(gates, CUT, gate, where(cut, 1, 0))
-        put(gates, HIDDEN, gate, where(striped, 1, 0))
+        put(gates, STRIPED, gate, where(striped, 1, 0))
         flags = get(gates, FLAGS, gate) + where(notched, GROUND, 0) + where(striped, STRIPE, 0)
         put(gates, FLAGS, gate, flags + where(get(gates, BRIDGED, gate) > 0, BURST, 0) + spoke)
 
@@ -188,16 +206,23 @@ def _detect(geometry: Geometry, design: Design, mask: Words, own: Scratch, ticks
 
 
 @stage
-def _sum(block: int, geometry: Geometry, position: Ints, found: Noise, work: Workspace, own: Scratch) -> None:
-    """A block's covariances: from the mask with the rain restored, or by pulse pairs where nothing was cut."""
+def _sum(
+    block: int, geometry: Geometry, position: Ints, design: Design, found: Noise, work: Workspace, own: Scratch
+) -> None:
+    """A block's covariances: from the mask, or by pulse pairs where no line was cut; then with the rain restored."""
     gate, gates, mask, sums, pulses = block * LANES, own.gates, work.mask, work.sums[block], geometry.pulses
     echo = detect.own_echo(gates, gate)
     _keep_gates(mask, gate, echo)
     put(gates, CELLS, gate, where(echo, get(gates, CELLS, gate), 0))
-    untouched = (get(gates, CUT, gate) == 0) & (get(gates, BAND, gate) == 0)
-    clean = echo & untouched & (load(sums, HH) > PULSE_PAIR_SNR * found.h)
-    if anywhere(echo & ~clean):
-        gain, taper = own.gain[gain_row(own.gates, block)], get(gates, TAPER, gate) > 0
+    is_cut, band = get(gates, CUT, gate) > 0, get(gates, BAND, gate)
+    is_plain, taper = (
+        echo & ~is_cut & (load(sums, HH) > PULSE_PAIR_SNR * found.h),
+        is_cut & (get(gates, TAPER, gate) > 0),
+    )
+    gain, is_masked = own.gain[gain_row(gates, block)], echo & ~is_plain
+    if anywhere(band > 0):
+        whiten.look_up_gain(design.gain, band, taper, gain)
+    if anywhere(is_masked):
         for word in range(len(mask)):
             first, stop = bins_to_visit(mask, gate, word, pulses)
             spectra.tapered_products(own.series[block], position, taper, first, stop, own.cells)
@@ -205,12 +230,14 @@ def _sum(block: int, geometry: Geometry, position: Ints, found: Noise, work: Wor
         if geometry.stagger:
             spectra.twin_products(own.series[block], position, spectra.taps(taper, pulses), own.rows)
             swing_of_cells(own.rows, mask, gate, geometry.phasors, geometry.stagger, own.seen)
-        lag_gain = where(taper, geometry.lag_gain, 1 - 1 / pulses)
-        restore.restore(own.seen, own.holes, gate, gain, lag_gain, geometry.phasors, own.rows[0], own.bins)
     for row in range(TOTAL):
-        store(sums, row, where(clean, load(sums, row), where(echo, load(own.seen, row), 0)))
+        store(sums, row, where(is_plain, load(sums, row), where(echo, load(own.seen, row), 0)))
+    if anywhere(is_masked | (echo & (band > 0))):
+        _keep_gates(own.holes, gate, ~is_plain)
+        lag_gain = where(is_plain, 1, where(taper, geometry.lag_gain, 1 - 1 / pulses))
+        restore.restore(sums, own.holes, gate, gain, lag_gain, geometry.phasors, own.rows[0], own.bins)
     depolarised.vote(sums, pulses, found, gates, gate)
-    residue.enter(sums, (found.h + found.v) / pulses, gates, gate)
+    residue.enter(sums, found.h + found.v, pulses, gates, gate)
 
 
 @stage
@@ -241,13 +268,13 @@ def run(
         clock.lap(rays.ticks, clock.SPECTRA)
         _cut_lines(geometry, position, design, found, own)
         for block in range(blocks if design.only_weather else 0):
-            moving.enter(block, work.sums[block], geometry, position, found, scale, own)
+            moving.enter(block, work.sums[block], geometry, position, found, scale, design.zdr_gain, own)
         for block in range(blocks if design.only_weather else 0):
             moving.cut(block, design.box, own)
         clock.lap(rays.ticks, clock.LINES)
         _detect(geometry, design, work.mask, own, rays.ticks)
         for block in range(blocks):
-            _sum(block, geometry, position, found, work, own)
+            _sum(block, geometry, position, design, found, work, own)
         for block in range(blocks):
             _report(block, geometry, found, rays.products[ray], rays.first_gate, work, own)
         deliver_mask(work.mask, rays.masks, ray)

@@ -1,16 +1,25 @@
 """Finds and bridges interference bursts in one block. See `cpu_reference.adaptive.bursts`."""
 
-from cpu_reference.adaptive.bursts import ALONE, LEVEL_CUT, LEVEL_PASSES, QUORUM, SUSPECT, VOTE
+from typing import NamedTuple
 
-from ...tables import Floats
+from cpu_reference.adaptive.bursts import ALONE, LEVEL_CUT, LEVEL_PASSES, TOGETHER
+
+from ...tables import Floats, Words
 from ..jit import inline, stage
-from ..layout import HH, VV, put_sample, sample
+from ..layout import HH, VV, is_set, push, put_sample, sample
 from ..maths import ratio, unit
-from ..simd import Vec, anywhere, count, larger, load, smaller, splat, sqrt, store, where
+from ..simd import Lanes, Vec, anywhere, count, first_lanes, lane_sum, larger, load, smaller, splat, sqrt, store, where
 
 # Rows of the scratch (row, pulse, lane).
 STEP, HIT, SINCE, FROM_BEFORE = 0, 1, 2, 3
+JUMP, STRENGTH = SINCE, FROM_BEFORE  # until the hits are known
 ROWS = 5
+
+
+class Search(NamedTuple):
+    gate: int  # the block's first
+    again: bool  # after the ground was removed
+    wary: int
 
 
 @inline
@@ -37,8 +46,8 @@ def _doppler_step(series: Floats, mean_power: Vec) -> tuple[Vec, Vec]:
 
 
 @stage
-def _find(series: Floats, cos: Vec, sin: Vec, mean_power: Vec, is_coded: bool, scratch: Floats) -> Vec:
-    """Fill the rows STEP (from each pulse to the next) and HIT; return the number of hits."""
+def _jumps(series: Floats, cos: Vec, sin: Vec, scratch: Floats) -> Vec:
+    """Fill the rows STEP (from each pulse to the next), STRENGTH and JUMP; return the usual jump."""
     pulses, level = scratch.shape[1], splat(0)
     for pulse in range(pulses - 1):
         step = splat(0)
@@ -47,25 +56,63 @@ def _find(series: Floats, cos: Vec, sin: Vec, mean_power: Vec, is_coded: bool, s
             real, imag = br - ar * cos + ai * sin, bi - ar * sin - ai * cos
             step += real * real + imag * imag
         store(scratch, (STEP, pulse), step)
-        level += step
-    level *= 1 / (pulses - 1)
+    for pulse in range(pulses):
+        before, after = load(scratch, (STEP, max(pulse - 1, 0))), load(scratch, (STEP, min(pulse, pulses - 2)))
+        strength = _power(series, pulse)
+        jump = smaller(smaller(before, after), strength)
+        store(scratch, (STRENGTH, pulse), strength)
+        store(scratch, (JUMP, pulse), jump)
+        level += jump
+    level *= 1 / pulses
     for _ in range(LEVEL_PASSES):
         cut, total, found = LEVEL_CUT * level, splat(0), splat(0)
-        for pulse in range(pulses - 1):
-            step = load(scratch, (STEP, pulse))
-            total, found = total + where(step <= cut, step, 0), found + where(step <= cut, 1, 0)
-        level = total / found
-    inverse, hits, before = ratio(1, level + 1e-10 * mean_power), splat(0), load(scratch, (STEP, 0))
+        for pulse in range(pulses):
+            jump = load(scratch, (JUMP, pulse))
+            total, found = total + where(jump <= cut, jump, 0), found + where(jump <= cut, 1, 0)
+        level = total / larger(found, 1)
+    return level
+
+
+@inline
+def _bend(series: Floats, pulse: int, cos: Vec, sin: Vec) -> Vec:
+    """The power of the second difference. As the turn is a phasor, half of it may be undone."""
+    total = splat(0)
+    for channel in range(2):
+        (ar, ai), (cr, ci) = sample(series, channel, pulse - 1), sample(series, channel, pulse + 1)
+        br, bi = sample(series, channel, pulse)
+        real, imag = (ar + cr) * cos + (ci - ai) * sin - 2 * br, (ai + ci) * cos + (ar - cr) * sin - 2 * bi
+        total += real * real + imag * imag
+    return total
+
+
+@stage
+def _find(
+    series: Floats,
+    turn: tuple[Vec, Vec],
+    mean_power: Vec,
+    searched: Lanes,
+    search: Search,
+    known: Words,
+    scratch: Floats,
+) -> Vec:
+    """Fill the row HIT, and count it. The first pass leaves its hits in `known`."""
+    hits, pulses, (gate, again, wary) = splat(0), scratch.shape[1], search
+    inverse = ratio(1, _jumps(series, turn[0], turn[1], scratch) + 1e-10 * mean_power)
     for pulse in range(pulses):
-        after = load(scratch, (STEP, min(pulse, pulses - 2)))
-        jump, before = smaller(before, after) * inverse, after
-        votes = jump > VOTE
-        if is_coded and count(votes) >= QUORUM:
-            later = pulse + 1 if pulse + 1 < pulses else pulse - 1
-            votes &= _power(series, pulse) > _power(series, abs(pulse - 1)) + _power(series, later)
-        hit = where(jump > (SUSPECT if count(votes) >= QUORUM else ALONE), 1, 0)
-        store(scratch, (HIT, pulse), hit)
-        hits += hit
+        jump, hit = load(scratch, (JUMP, pulse)) * inverse, first_lanes(0)
+        if anywhere(jump > TOGETHER):
+            strength = load(scratch, (STRENGTH, pulse))
+            jump = smaller(jump, _bend(series, min(max(pulse, 1), pulses - 2), turn[0], turn[1]) * inverse)
+            if min(pulse, pulses - 1 - pulse) < wary:
+                jump = where(strength > 2 * mean_power, jump, 0)
+            is_together = lane_sum(smaller(jump, 2 * TOGETHER)) > TOGETHER * count(strength > 0)
+            hit = strength > 0 if is_together else jump > ALONE
+        if again:
+            hit |= is_set(known, gate, pulse)
+        store(scratch, (HIT, pulse), where(hit & searched, 1, 0))
+        hits += where(hit & searched, 1, 0)
+    for pulse in range(0 if again else pulses):
+        push(known, gate, pulse, load(scratch, (HIT, pulse)) > 0)
     return hits
 
 
@@ -96,11 +143,11 @@ def _bridge(series: Floats, channel: int, cos: Vec, sin: Vec, trust: Vec, scratc
 
 
 @stage
-def repair(series: Floats, sums: Floats, is_coded: bool, scratch: Floats) -> Vec:
+def repair(series: Floats, sums: Floats, searched: Lanes, search: Search, known: Words, scratch: Floats) -> Vec:
     """Repair `series` in place. `sums` holds its covariances. Returns the share of pulses that were hit."""
     pulses, mean_power = scratch.shape[1], load(sums, HH) + load(sums, VV)
     cos, sin = _doppler_step(series, mean_power)
-    hits = _find(series, cos, sin, mean_power, is_coded, scratch)
+    hits = _find(series, (cos, sin), mean_power, searched, search, known, scratch)
     if anywhere(hits > 0):
         mended = (hits > 0) & (hits < pulses)
         calm_power = calm_steps = pairs = splat(0)
@@ -115,7 +162,7 @@ def repair(series: Floats, sums: Floats, is_coded: bool, scratch: Floats) -> Vec
                     pairs + where(calm, 1, 0),
                 )
         calm_power = ratio(calm_power, pulses - hits)
-        rho = larger(1 - ratio(calm_steps, 2 * calm_power * pairs), 0)
+        rho = where(pairs > 0, larger(1 - ratio(calm_steps, 2 * calm_power * pairs), 0), 0)
         for channel in range(len(series)):
             _bridge(series, channel, cos, sin, 2 * rho / (1 + rho * rho), scratch)
         after = splat(0)

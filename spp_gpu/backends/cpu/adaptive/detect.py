@@ -24,21 +24,22 @@ from .gates import CELLS, EXCESS
 
 @stage
 def cut_holes(level: Floats, leak: Floats, gain: Floats, stripes: Ints, holes: Words, gate: int) -> tuple[Lanes, Lanes]:
-    """Fill a block's `holes`, and turn its SNR into its `level`. Returns the gates with a hole, and with a stripe."""
+    """Fill a block's `holes`, and turn its SNR into its `level`. Returns the gates cut for a line, and for a stripe."""
     cut = striped = first_lanes(0)
     for k in range(len(level)):
         value, leaked, share = load(level, k), load(leak, k), load(gain, k)
-        hole = ((leaked > LEAK_MATTERS) & (value < LEAK_MARGIN * leaked)) | (share < NOTCH_GAIN)
+        covered = (leaked > LEAK_MATTERS) & (value < LEAK_MARGIN * leaked)
+        hole = covered | (share < NOTCH_GAIN)
         push(holes, gate, k, hole)
         store(level, k, where(hole, 1, value + (1 - share)))
-        cut |= hole
+        cut |= covered
         if stripes[k]:
-            striped |= hole
+            striped |= covered
     return cut, striped
 
 
 @stage
-def _range_correlation(level: Floats, stride: int) -> float:
+def range_correlation(level: Floats, stride: int) -> float:
     bins, alike, unlike = level.shape[1], splat(0), splat(0)
     for row in range(1, len(level) - 1, stride):
         own = load(level, (row, bins - 1))
@@ -77,7 +78,7 @@ def _excess(level: Floats, box: int, cap: float, inside: Lanes, excess: Floats) 
 @stage
 def candidates(level: Floats, gates: int, design: Design, excess: Floats, weak: Words, seeds: Words) -> None:
     """`level` and the scratch `excess` are pictures."""
-    correlation = _range_correlation(level, design.sample_stride)
+    correlation = range_correlation(level, design.sample_stride)
     seed = _exceeded_by_noise(design.seed_sigmas, design.box, correlation) - 1
     grow = _exceeded_by_noise(design.grow_sigmas, design.box, correlation) - 1
     for row in range(len(level) - 1):  # one block ahead, as the mean reads both neighbours

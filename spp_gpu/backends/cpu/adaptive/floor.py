@@ -9,6 +9,7 @@ from cpu_reference.adaptive.floor import (
     ATTENUATED,
     BY_CHANCE,
     COHERENT,
+    FLAT,
     LEAST_KEPT,
     LEAST_STEP,
     NOISIEST,
@@ -17,16 +18,18 @@ from cpu_reference.adaptive.floor import (
     SAME_PHASE,
     SHARED_SIGMAS,
     STEP_SIGMAS,
+    TILES,
     WHITE_SHARE,
 )
 
-from ...tables import Floats, Geometry
+from ...tables import Floats, Geometry, Ints
 from ..jit import stage
 from ..layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV
 from ..maths import INFINITY, magnitude, ratio
 from ..noise import Noise, ranked, uncorrelated
-from ..rows import along_range, get, put
-from ..simd import LANES, anywhere, count, lane_sum, larger, load, splat, sqrt, store, where
+from ..rows import MARGIN, along_range, get, put
+from ..simd import LANES, Vec, anywhere, count, first_lanes, lane_sum, larger, load, smaller, splat, sqrt, store, where
+from ..spectra import tapered_products
 from ..sums import SUM_ROWS
 from .gates import CLUTTER, KEPT, LEVEL, PROFILE, SPARE, WEIGHT
 from .survey import correlations
@@ -72,12 +75,80 @@ def classify(gates: Floats, pulses: int, levels: Floats) -> tuple[int, int]:
 
 
 @stage
+def _raised_start(levels: Floats, usual: float) -> int:
+    """For how many gates from the first the `levels` (gate,) stay far above `usual`. Infinity is no level."""
+    last = -1 - REACH  # raised gate
+    for gate in range(len(levels)):
+        if gate - last > 2 * REACH + 1:
+            break
+        if 2 * usual < levels[gate] < INFINITY:
+            last = gate
+    return last + REACH + 1
+
+
+@stage
+def _enter_tiles(series: Floats, position: Ints, cells: Floats, floors: Floats, gate: int) -> None:
+    """The rows of `floors` are each tile's level, then that over the gate's lowest, then its H-V coherence."""
+    bins, lowest = len(position) // TILES, splat(INFINITY)
+    for tile in range(TILES):
+        tapered_products(series, position, first_lanes(LANES), tile * bins, (tile + 1) * bins, cells)
+        h = v = real = imag = splat(0)
+        for k in range(tile * bins, (tile + 1) * bins):
+            h, v = h + load(cells, (HH, k)), v + load(cells, (VV, k))
+            real, imag = real + load(cells, (CROSS_REAL, k)), imag + load(cells, (CROSS_IMAG, k))
+        level = sqrt(h) * sqrt(v)
+        real, imag, lowest = ratio(real, level), ratio(imag, level), smaller(lowest, level)
+        put(floors, tile, gate, level)
+        put(floors, 2 * TILES + tile, gate, real * real + imag * imag)
+    for tile in range(TILES):
+        put(floors, TILES + tile, gate, ratio(get(floors, tile, gate), lowest))
+
+
+@stage
+def _around(floors: Floats, tile: int, gate: int) -> Vec:
+    total = splat(0)
+    for offset in range(1, REACH + 1):
+        total += get(floors, TILES + tile, gate - offset) + get(floors, TILES + tile, gate + offset)
+    return total
+
+
+@stage
+def under_echoes(series: Floats, position: Ints, usual: float, cells: Floats, floors: Floats, gates: Floats) -> None:
+    """Enter the profile where the quiet tiles of a gate's spectrum differ from the `usual` noise."""
+    pulses, bins, width = len(position), len(position) // TILES, len(series) * LANES
+    for block in range(len(series)):
+        _enter_tiles(series[block], position, cells, floors, block * LANES)
+    for gate in range(0, width, LANES):
+        lowest, level, coherence, tiles = splat(INFINITY), splat(0), splat(0), splat(0)
+        for tile in range(TILES):
+            lowest = smaller(lowest, _around(floors, tile, gate))
+        for tile in range(TILES):
+            quiet = where(_around(floors, tile, gate) <= FLAT * lowest, 1, 0)
+            level, tiles = level + quiet * get(floors, tile, gate), tiles + quiet
+            coherence += quiet * get(floors, 2 * TILES + tile, gate)
+        put(gates, LEVEL, gate, ratio(level, tiles) * (pulses / bins))
+        put(gates, COHERENCE, gate, coherence)
+        put(gates, WEIGHT, gate, where(level > 0, tiles, 0))
+    raised = _raised_start(gates[LEVEL, MARGIN : MARGIN + width], usual)
+    for gate in range(0, width if usual > 0 else 0, LANES):
+        is_flat = bins * along_range(gates, COHERENCE, gate, REACH) < 3 * along_range(gates, WEIGHT, gate, REACH)
+        is_flat, level = is_flat & (3 * get(gates, WEIGHT, gate) >= TILES), get(gates, LEVEL, gate)
+        if gate == 0 and not anywhere(is_flat & first_lanes(REACH + 1)):
+            raised = 0
+        is_noise = (level > 0) & (first_lanes(raised - gate) | (is_flat & (level < NOISIEST * usual)))
+        differs = larger(level, usual) > (1 + LEAST_STEP) * smaller(level, usual)
+        put(gates, PROFILE, gate, where(is_noise & differs, level / usual, get(gates, PROFILE, gate)))
+
+
+@stage
 def from_gates(sums: Floats, gates: Floats, pulses: int, levels: Floats, pure: int) -> Noise:
     """It also enters the profile."""
     usual = ranked(levels, 0, pure // 2)
+    raised = _raised_start(levels[0], usual)
     h = v = vh = real = imag = total = splat(0)
     for gate in range(0, levels.shape[1], LANES):
-        weight = where(load(levels, (0, gate)) < NOISIEST * usual, get(gates, KEPT, gate), 0)
+        most = where(first_lanes(raised - gate), INFINITY, NOISIEST * usual)
+        weight = where(load(levels, (0, gate)) < most, get(gates, KEPT, gate), 0)
         put(gates, WEIGHT, gate, weight)
         put(gates, WEIGHED, gate, weight * get(gates, LEVEL, gate))
     for block in range(len(sums)):

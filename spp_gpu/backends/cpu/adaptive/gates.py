@@ -1,5 +1,7 @@
 """What the stages know of each gate. These are the rows of one array; see `cpu.rows`."""
 
+from cpu_reference.adaptive.design import PROBES
+
 (
     WITNESS,  # 1 where clutter dominates
     WEIGHT,  # of a witness, and later of a gate of pure noise
@@ -21,12 +23,13 @@
     HIGHEST,  # cell
     TURBINE,
     FLAGS,
-    HIDDEN,  # 1 under a stripe, and later only where that may have hidden clutter
-    CUT,  # 1 where the gate has holes
+    STRIPED,  # 1 where a stripe was cut
+    CUT,  # 1 where lines or aliens were cut from the gate
     EXCESS,  # over the noise, in the mask
     CELLS,
     HIGH_LDR,
     LOW_LDR,
     SPARE,  # six rows, for a stage's own use
 ) = range(27)
-ROWS = SPARE + 6
+SHAPE = SPARE + 6  # the first probes of hh, as a unit vector
+ROWS = SHAPE + 2 * PROBES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_reference.adaptive.design import LOOK_AHEAD, PRECISION
+from cpu_reference.adaptive.design import LOOK_AHEAD, PRECISION, PROBES
 from cpu_reference.adaptive.ground import DAMPING, FAR_STRIDE, FIRM_QUORUM, RAISED, SPARE_QUORUM, STILL_FALLING
 
 from ...tables import Design, Floats, Ints
@@ -10,9 +10,9 @@ from ..jit import inline, stage
 from ..layout import put_sample, sample
 from ..maths import ratio
 from ..rows import get, put
-from ..simd import Lanes, Vec, anywhere, first_lanes, item, larger, load, splat, store, where
+from ..simd import Lanes, Vec, anywhere, first_lanes, item, larger, load, splat, sqrt, store, where
 from . import likeness, projection
-from .gates import BAND, CLUTTER, FIRM, KEPT, KNEE, POWER, STEADY
+from .gates import BAND, CLUTTER, FIRM, KEPT, KNEE, POWER, SHAPE, STEADY
 
 
 @inline
@@ -57,6 +57,18 @@ def _products(weights: Floats, probe: int) -> tuple[Vec, Vec, Vec, Vec]:
 
 
 @stage
+def _enter_shape(weights: Floats, probes: int, gates: Floats, gate: int) -> None:
+    total = splat(0)
+    for probe in range(probes):
+        total += _products(weights, probe)[0]
+    inverse = ratio(1, sqrt(total))
+    for probe in range(probes):
+        real, imag = sample(weights[0], probe & 1, probe >> 1)
+        put(gates, SHAPE + 2 * probe, gate, real * inverse)
+        put(gates, SHAPE + 2 * probe + 1, gate, imag * inverse)
+
+
+@stage
 def describe(
     series: Floats, design: Design, folded: Floats, weights: Floats, energy: Floats, gates: Floats, gate: int
 ) -> None:
@@ -79,6 +91,7 @@ def describe(
     for probe in range(design.core):
         own = _products(weights, probe)
         h, v, real, imag = h + own[0], v + own[1], real + own[2], imag + own[3]
+    _enter_shape(weights, min(PROBES, edges[-1]) * design.weather_resolved, gates, gate)
     knee, steady, floor = _find_knee(energy, edges, design.clutter_fall, design.steady_fall)
     put(gates, KNEE, gate, knee)
     put(gates, STEADY, gate, where(steady, 1, 0))
@@ -90,7 +103,7 @@ def find_firm(gates: Floats, gate: int) -> None:
     """Mark the gates that are surely not clutter."""
     firm = get(gates, KNEE, gate) == 0
     if anywhere(~firm):
-        firm |= likeness.votes(likeness.entered(gates, gate), gates, POWER, gate, FAR_STRIDE) >= FIRM_QUORUM
+        firm |= likeness.votes(likeness.entered(gates, gate), gates, POWER, gate, FAR_STRIDE, True) >= FIRM_QUORUM
     put(gates, FIRM, gate, where(firm, get(gates, POWER, gate), 0))
 
 
@@ -101,7 +114,7 @@ def remove(
     """Decide on one block and clean it."""
     band, own_orders, orders, clutter = get(gates, KNEE, gate), splat(0), 0, splat(0)
     if anywhere(band > 0):
-        is_weather = likeness.votes(likeness.entered(gates, gate), gates, FIRM, gate, 1) >= SPARE_QUORUM
+        is_weather = likeness.votes(likeness.entered(gates, gate), gates, FIRM, gate, 1, True) >= SPARE_QUORUM
         band = where((get(gates, STEADY, gate) > 0) | ~is_weather, band, 0)
         for each, edge in enumerate(design.edges):
             if anywhere(band == each):

@@ -3,16 +3,14 @@
 A `picture` is (1 + block + 1, bin, lane): a block of zeros lies at either end of the ray.
 """
 
+from cpu_reference.adaptive.likeness import REACH
 from cpu_reference.adaptive.lines import (
     DEPOLARISED,
-    LINE_CONTRAST,
-    LINE_SNR,
     POINT_BODY,
     POINT_CORE,
     POINT_PEAK,
     POINT_QUORUM,
     POINT_TOLERANCE,
-    SHOULDER,
     STRIPE_GATES,
     STRIPE_LAG,
     STRIPE_SHARE,
@@ -44,56 +42,92 @@ from ..simd import (
 )
 from ..spectra import tapered_products
 from . import likeness
-from .gates import HIGHEST, POWER, TAPER, TURBINE
+from .gates import BAND, HIGHEST, POWER, TAPER, TURBINE
 from .scratch import Scratch
 
 LAG_START = LANES - STRIPE_LAG
+LINES, PAIRS, LIKENESS, CROSS_POLAR = range(4)  # rows of the evidence
 
 
 @inline
-def _is_line(snr: Floats, row: int, k: int) -> Lanes:
+def _is_line(snr: Floats, row: int, k: int, shoulder: int, contrast: float) -> Lanes:
     bins = snr.shape[1]
-    shoulders = larger(load(snr, (row, around(k - SHOULDER, bins))), load(snr, (row, around(k + SHOULDER, bins))))
-    return load(snr, (row, k)) > larger(LINE_CONTRAST * shoulders, LINE_SNR)
+    shoulders = larger(load(snr, (row, around(k - shoulder, bins))), load(snr, (row, around(k + shoulder, bins))))
+    return load(snr, (row, k)) > contrast * larger(shoulders, 1)
 
 
 @stage
-def count_lines(snr: Floats, block: int, gates: Floats, lines: Ints) -> None:
-    for k in range(len(lines) if anywhere(get(gates, HIGHEST, block * LANES) > LINE_SNR) else 0):
-        lines[k] += count(_is_line(snr, block + 1, k))
+def count_lines(snr: Floats, block: int, gates: Floats, shoulder: int, contrast: float, lines: Ints) -> None:
+    for k in range(len(lines) if anywhere(get(gates, HIGHEST, block * LANES) > contrast) else 0):
+        lines[k] += count(_is_line(snr, block + 1, k, shoulder, contrast))
 
 
 @stage
-def _is_foreign(snr: Floats, series: Floats, position: Ints, gates: Floats, noise: Noise, k: int, cell: Floats) -> bool:
-    """Whether the line in bin `k` lacks the polarimetry of weather. `cell` is scratch for one block's cells."""
+def _weigh(k: int, position: Ints, noise: Noise, design: Design, own: Scratch) -> None:
+    """Enter the evidence on the polarimetry of the line in bin `k`."""
     last_r = last_i = last_line = pairs = likeness = splat(0)
-    lines = depolarised = 0
-    for block in range(len(series)):
-        tapered_products(series[block], position, get(gates, TAPER, block * LANES) > 0, k, k + 1, cell)
-        line = _is_line(snr, block + 1, k)
+    depolarised, cell = 0, own.cells
+    for block in range(len(own.series)):
+        tapered_products(own.series[block], position, get(own.gates, TAPER, block * LANES) > 0, k, k + 1, cell)
+        line = _is_line(own.level, block + 1, k, design.shoulder, design.line_contrast)
         real, imag = unit(load(cell, (CROSS_REAL, k)), load(cell, (CROSS_IMAG, k)))
         real, imag, marked = where(line, real, 0), where(line, imag, 0), where(line, 1, 0)
         likeness += real * slide(last_r, real, LAG_START) + imag * slide(last_i, imag, LAG_START)
         pairs += marked * slide(last_line, marked, LAG_START)
-        last_r, last_i, last_line, lines = real, imag, marked, lines + count(line)
+        last_r, last_i, last_line = real, imag, marked
         if len(cell) > VH:
             vh = load(cell, (VH, k)) - noise.vh / len(position)
             depolarised += count(line & (vh > DEPOLARISED * load(cell, (HH, k))))
-    scrambled = lane_sum(likeness) < WEATHER_LIKENESS * lane_sum(pairs)
-    return (scrambled and not (noise.cross_real or noise.cross_imag)) or 2 * depolarised > lines
+    own.evidence[PAIRS, k], own.evidence[LIKENESS, k] = lane_sum(pairs), lane_sum(likeness)
+    own.evidence[CROSS_POLAR, k] = depolarised
 
 
 @stage
-def keep_stripes(position: Ints, gate_count: int, noise: Noise, resolved: bool, own: Scratch) -> bool:
-    """Turn each bin's count of lines into 1 for a stripe, else 0. Returns whether there is any."""
-    lines, found = own.stripes, 0
-    for k in range(len(lines)):
-        long_enough = lines[k] >= max(STRIPE_SHARE * gate_count, STRIPE_GATES)
-        lines[k] = long_enough and (
-            resolved or _is_foreign(own.level, own.series, position, own.gates, noise, k, own.cells)
-        )
-        found += lines[k]
-    return found > 0
+def _pooled(values: Floats, k: int, flank: int) -> float:
+    total = 0.0
+    for other in range(k - flank, k + flank + 1):
+        total += values[other % len(values)]
+    return total
+
+
+@stage
+def keep_stripes(position: Ints, gate_count: int, noise: Noise, design: Design, own: Scratch) -> bool:
+    """Set `own.stripes`, which counts thin lines, to 1 for a stripe, else 0. `own.bins` counts the wide lines."""
+    stripes, evidence, flank, least = (
+        own.stripes,
+        own.evidence,
+        design.flank,
+        max(STRIPE_SHARE * gate_count, STRIPE_GATES),
+    )
+    bins, lines, found = len(stripes), evidence[LINES], False
+    for k in range(bins):
+        stripes[k], lines[k], evidence[PAIRS, k] = stripes[k] >= least, own.bins[k], -1  # not weighed yet
+        found |= stripes[k] > 0
+    for k in range(bins):
+        excess = _pooled(lines, k, flank)
+        if flank and excess >= least:
+            excess -= min(_pooled(lines, k - design.shoulder, flank), _pooled(lines, k + design.shoulder, flank))
+        if excess < least:
+            continue
+        for other in range(k - flank, k + flank + 1):
+            if evidence[PAIRS, other % bins] < 0:
+                _weigh(other % bins, position, noise, design, own)
+        pairs = _pooled(evidence[PAIRS], k, flank)
+        scrambled = _pooled(evidence[LIKENESS], k, flank) + (2 * pairs) ** 0.5 * (flank > 0) < WEATHER_LIKENESS * pairs
+        is_depolarised = 2 * _pooled(evidence[CROSS_POLAR], k, flank) > excess
+        if (scrambled and not (noise.cross_real or noise.cross_imag)) or is_depolarised:
+            for other in range(k - flank, k + flank + 1):
+                stripes[other % bins] = found = True
+    return found
+
+
+@stage
+def among_clutter(gates: Floats, gate: int) -> Lanes:
+    """The gates whose clutter a stripe may have hidden."""
+    cluttered = splat(0)
+    for other in range(gate - REACH, gate + REACH + 1):
+        cluttered += where(get(gates, BAND, other) > 0, 1, 0)
+    return (get(gates, BAND, gate) == 0) & (cluttered >= 2)
 
 
 @inline
@@ -108,7 +142,7 @@ def _rank(first: Vec, second: Vec, value: Vec) -> tuple[Vec, Vec]:
 
 
 @stage
-def _towers(snr: Floats, block: int, resolved: bool, body: Floats) -> tuple[Lanes, Vec]:
+def _towers(snr: Floats, block: int, stride: int, resolved: bool, body: Floats) -> tuple[Lanes, Vec]:
     """The gates with an echo that towers, and its peak. `body` (bin, lane) is positive in its cells."""
     row, peak, towering = block + 1, splat(0), splat(0)
     for k in range(len(body)):
@@ -117,9 +151,12 @@ def _towers(snr: Floats, block: int, resolved: bool, body: Floats) -> tuple[Lane
         if not anywhere(level > POINT_BODY):
             continue
         before, after = _level(snr, row - 1, k), _level(snr, row + 1, k)
-        first, second = _rank(slide(before, level, 12), splat(1), slide(before, level, 13))
-        first, second = _rank(first, second, slide(before, level, 14))
-        first, second = _rank(first, second, slide(level, after, 2))
+        if stride == 1:
+            first, second = _rank(slide(before, level, 14), splat(1), slide(level, after, 2))
+        else:
+            first, second = _rank(slide(before, level, 11), splat(1), slide(level, after, 5))
+        first, second = _rank(first, second, slide(before, level, 12))
+        first, second = _rank(first, second, slide(before, level, 13))
         first, second = _rank(first, second, slide(level, after, 3))
         first, second = _rank(first, second, slide(level, after, 4))
         if not resolved:
@@ -131,13 +168,15 @@ def _towers(snr: Floats, block: int, resolved: bool, body: Floats) -> tuple[Lane
 
 
 @stage
-def points(block: int, geometry: Geometry, position: Ints, design: Design, noise: Noise, own: Scratch) -> Lanes:
+def points(
+    block: int, stride: int, geometry: Geometry, position: Ints, design: Design, noise: Noise, own: Scratch
+) -> Lanes:
     """The gates with a point target, whose cells are then in `own.seeds`. It enters those with a wide one."""
     gate, gates, body, cells = block * LANES, own.gates, own.rows[0], own.cells
     put(gates, TURBINE, gate, splat(0))
     if not anywhere(get(gates, HIGHEST, gate) > POINT_PEAK):
         return first_lanes(0)
-    foreign, peak = _towers(own.level, block, design.weather_resolved, body)
+    foreign, peak = _towers(own.level, block, stride, design.weather_resolved, body)
     if not anywhere(foreign):
         return foreign
     total = lag_real = lag_imag = h = v = real = imag = splat(0)
@@ -157,7 +196,9 @@ def points(block: int, geometry: Geometry, position: Ints, design: Design, noise
         h, v, real * cos + imag * sin, imag * cos - real * sin, splat((noise.h + noise.v) / len(body))
     )
     lenient = found[0], found[1], found[2], get(gates, POWER, gate), POINT_TOLERANCE * found[4]
-    support = larger(likeness.votes(lenient, gates, POWER, gate, 1), likeness.peers(found[3], gates, POWER, gate))
+    support = larger(
+        likeness.votes(lenient, gates, POWER, gate, stride, False), likeness.peers(found[3], gates, POWER, gate, stride)
+    )
     at_end = first_lanes(POINT_QUORUM - gate) | ~first_lanes(geometry.gates - POINT_QUORUM - gate)
     foreign &= support < where(at_end, POINT_QUORUM - 1, POINT_QUORUM)
     narrow = magnitude(lag_real, lag_imag) > design.point_coherence * total
@@ -166,14 +207,17 @@ def points(block: int, geometry: Geometry, position: Ints, design: Design, noise
 
 
 @stage
-def leakage(snr: Floats, stripes: Ints, point: Lanes, body: Words, gate: int, skirt: Floats, leak: Floats) -> None:
+def leakage(
+    snr: Floats, stripes: Ints, point: Lanes, hidden: Lanes, body: Words, gate: int, skirt: Floats, leak: Floats
+) -> None:
     """Fill `leak` (bin, lane) with the most that the lines of a block's `snr` can put in each cell."""
     bins = len(snr)
     for k in range(bins):
         store(leak, k, 0)
     for k in range(bins):
-        if stripes[k] or anywhere(point & is_set(body, gate, k)):
-            source = load(snr, k) if stripes[k] else where(point & is_set(body, gate, k), load(snr, k), 0)
+        leaks = (point & is_set(body, gate, k)) | (hidden if k == bins // 2 else first_lanes(0))
+        if stripes[k] or anywhere(leaks):
+            source = load(snr, k) if stripes[k] else where(leaks, load(snr, k), 0)
             for step in range(1 - len(skirt), len(skirt)):
                 target = around(k + step, bins)
                 store(leak, target, larger(load(leak, target), source * item(skirt, abs(step))))

@@ -6,7 +6,9 @@
 import math
 
 from cpu_reference.adaptive.moving import (
+    BIG_DROPS,
     DOUBT,
+    FLAT,
     LEAST_SNR,
     PLAUSIBLE_NOISE,
     PURE,
@@ -31,7 +33,7 @@ from ..spectra import tapered_products
 from .gates import CUT, FLAGS, SPARE, TAPER, TURBINE
 from .scratch import Scratch
 
-REAL, IMAG, EXPECTED, VARIANCE, IS_SEVERE = range(SPARE, SPARE + 5)
+REAL, IMAG, EXPECTED, VARIANCE, IS_SEVERE, FLATNESS = range(SPARE, SPARE + 6)
 
 
 @inline
@@ -42,7 +44,14 @@ def _of_three(picture: Floats, plane: int, k: int) -> Vec:
 
 @stage
 def enter(
-    block: int, sums: Floats, geometry: Geometry, position: Ints, noise: Noise, scale: float, own: Scratch
+    block: int,
+    sums: Floats,
+    geometry: Geometry,
+    position: Ints,
+    noise: Noise,
+    scale: float,
+    zdr_gain: float,
+    own: Scratch,
 ) -> None:
     """One block's evidence."""
     gate, gates, h, v = block * LANES, own.gates, larger(load(sums, HH), 0), larger(load(sums, VV), 0)
@@ -52,6 +61,7 @@ def enter(
     put(gates, IMAG, gate, signal * per_size * load(sums, CROSS_IMAG))
     put(gates, EXPECTED, gate, signal * signal)
     put(gates, VARIANCE, gate, signal * signal * larger(1 - signal, 0))
+    put(gates, FLATNESS, gate, signal * signal * ratio(h * zdr_gain - v, h * zdr_gain + v))
     error = 10 * math.log10(noise.h / scale**2) + geometry.constant - TYPICAL_NOISE if noise.h > 0 else 0.0
     limit = SEVERE + 20 * math.log10(scale) + (error if abs(error) > PLAUSIBLE_NOISE else 0.0)
     put(gates, IS_SEVERE, gate, where(DECIBEL * log(h) + load(geometry.to_dbz, gate) > limit, 1, 0))
@@ -70,7 +80,10 @@ def cut(block: int, box: int, own: Scratch) -> None:
     gate, gates, rows, level, bins = block * LANES, own.gates, own.rows, own.level[block + 1], own.rows.shape[1]
     found = magnitude(along_range(gates, REAL, gate, REACH), along_range(gates, IMAG, gate, REACH))
     doubt = sqrt(along_range(gates, VARIANCE, gate, REACH) * (1 / bins))
-    impure = found < PURE * along_range(gates, EXPECTED, gate, REACH) - DOUBT * doubt
+    expected = along_range(gates, EXPECTED, gate, REACH)
+    is_flat = along_range(gates, FLATNESS, gate, REACH) > FLAT * expected + DOUBT * doubt
+    impure = found < where(is_flat, BIG_DROPS, PURE) * expected - DOUBT * doubt
+    is_lost = (impure & is_flat) | (get(gates, TURBINE, gate) > 0)
     limit, is_mild = (
         where(impure, SURELY_WEATHER, SURELY_NOT),
         along_range(gates, IS_SEVERE, gate, REACH) <= SEVERE_QUORUM,
@@ -84,7 +97,7 @@ def cut(block: int, box: int, own: Scratch) -> None:
         count, real, imag = count + load(rows, (0, ahead)), real + load(rows, (1, ahead)), imag + load(rows, (2, ahead))
         if k >= 0:
             scattered, judged = real * real + imag * imag < limit * limit * count * count, count > QUORUM * box
-            alien = is_mild & ((judged & scattered) | (~judged & impure) | (get(gates, TURBINE, gate) > 0))
+            alien = is_mild & ((judged & scattered) | (~judged & impure) | is_lost)
             anything, echo = anything | alien, echo | (alien & (load(level, k) > LEAST_SNR))
             push(own.seeds, gate, k, alien)
             store(level, k, where(alien, 1, load(level, k)))

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpu_reference.adaptive.floor import TILES
+
 from ...plan import Series
 from ...tables import Design, Floats, Geometry, Ints, Tiling, Words, adaptive
 from .. import closing, noise, objects
@@ -24,6 +26,8 @@ class Scratch(NamedTuple):
     excess: Floats
     phases: Floats  # see `moving`
     levels: Floats  # (1, gate)
+    floors: Floats  # see `floor.under_echoes`
+    evidence: Floats  # (4, bin); see `lines.keep_stripes`
     tiles: Floats  # of the blocks that are sampled
     factor: Floats  # (pulse, real and imaginary part)
     gain: Floats  # (1 + block, bin, lane); see `gain_row`
@@ -57,6 +61,8 @@ def allocate(geometry: Geometry, tiling: Tiling, design: Design, channels: int) 
         calm=np.zeros(blocks, np.int32),
         excess=aligned(blocks + 2, pulses, LANES),
         phases=new_rows(3 * pulses * design.only_weather, gates),
+        floors=new_rows(3 * TILES * (pulses >= TILES**2), gates),
+        evidence=aligned(4, pulses),
         levels=aligned(1, blocks * LANES),
         tiles=noise.scratch(plane_count(channels), -(-blocks // design.sample_stride) * LANES, pulses, tiling),
         factor=aligned(pulses, 2),

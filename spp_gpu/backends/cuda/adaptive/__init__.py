@@ -1,11 +1,12 @@
-"""The adaptive filter: its stages in order. Each method launches the .cu file of its name."""
+"""The adaptive filter: its stages in order. Each launches the .cu file of its name."""
 
 import math
 
 import cupy
 import numpy as np
 
-from cpu_reference.adaptive.design import GROUP
+from cpu_reference.adaptive.design import GROUP, PROBES
+from cpu_reference.adaptive.floor import TILES
 from cpu_reference.adaptive.lines import STRIPE_GATES, STRIPE_SHARE
 
 from ... import tables
@@ -27,9 +28,14 @@ def _kernels(stage: str, *names: str) -> list[Kernel]:
 _remove_offsets, _steady_gain = _kernels("faults", "remove_offsets", "steady_gain")
 _find_bursts, _bridge_bursts = _kernels("bursts", "find_bursts", "bridge_bursts")
 _analyse, _describe, _find_firm, _project_out = _kernels("ground", "analyse", "describe", "find_firm", "project_out")
-_classify, _find_floor = _kernels("floor", "classify", "find_floor")
+(_weigh_ends,) = _kernels("pairs", "weigh_ends")
+_classify, _enter_tiles, _sum_quiet_tiles, _find_floor = _kernels(
+    "floor", "classify", "enter_tiles", "sum_quiet_tiles", "find_floor"
+)
 (_whiten_cells,) = _kernels("whiten", "whiten_cells")
-_find_stripes, _find_points, _cut_holes = _kernels("lines", "find_stripes", "find_points", "cut_holes")
+_weigh_lines, _find_stripes, _find_points, _cut_holes = _kernels(
+    "lines", "weigh_lines", "find_stripes", "find_points", "cut_holes"
+)
 _enter_phases, _cut_moving = _kernels("moving", "enter_phases", "cut_moving")
 _set_thresholds, _smooth_excess, _candidates, _measure_echo = _kernels(
     "detect", "set_thresholds", "smooth_excess", "candidates", "measure_echo"
@@ -59,7 +65,9 @@ class Pipeline:
         self.snr, self.level = (cupy.empty((room.all_gates, room.pulses), np.float32) for _ in range(2))
         self.holes, self.seeds, self.spare_mask = (new_mask(room) for _ in range(3))
         self.stripes = cupy.empty((room.rays, room.words), np.uint32)
-        self.thresholds = cupy.empty(room.rays, np.complex64)
+        self.evidence = cupy.empty((room.rays, 5, room.pulses), np.float32)
+        self.shapes = cupy.empty((room.all_gates, PROBES), np.complex64)
+        self.correlations, self.thresholds = cupy.empty(room.rays, np.float32), cupy.empty(room.rays, np.complex64)
 
         self.decode, self.transform = Decoder(work, windowed=False), fft.Transform(work)
         self.noise = NoiseEstimate(work, tables.tiling(series), fft.HANN)
@@ -70,9 +78,11 @@ class Pipeline:
         self.decode(channels)
         self.survey(again=False)
         self.faults()
-        self.bursts()
+        self.bursts(again=False)
         self.ground()
+        self.bursts(again=True)
         sums.covariances(work)
+        _weigh_ends.threads(shape.all_gates, shape, work.series, bool(work.geometry.stagger), work.sums, work.swings)
         if look:
             look()
         self.transform()
@@ -104,52 +114,73 @@ class Pipeline:
             _steady_gain(shape.rays, GROUP * WARP, shape, *step, *slow, *scratch, work.series, self.changed)
         self.survey(again=True)
 
-    def bursts(self) -> None:
+    def bursts(self, again: bool) -> None:
         work, shape, steps, hits = self.work, self.work.shape, self.snr, self.spare_mask
-        groups = shape.rays * -(-shape.gates // GROUP)
-        _find_bursts(
-            groups, GROUP * WARP, shape, work.series, work.totals, self.design.is_coded, steps, hits, work.gates
-        )
+        groups, search = shape.rays * -(-shape.gates // GROUP), (again, self.design.wary[again])
+        _find_bursts(groups, GROUP * WARP, shape, work.series, *search, steps, self.level, hits, work.gates)
         _bridge_bursts.warps(shape.all_gates, shape, steps, hits, work.gates, work.series)
 
     def ground(self) -> None:
         work, shape, count, bands = self.work, self.work.shape, self.work.shape.all_gates, (self.edges, self.bands)
         design, results = self.design, (self.edges, work.gates, self.weights)
         _analyse.warps(count, shape, work.series, self.probes_by_pulse, len(design.probes), False, *results)
-        _describe.warps(count, shape, self.weights, self.probe_edges, self.bands, design.core, *self.falls, work.gates)
-        _find_firm.warps(count, shape, work.gates)
+        _describe.warps(
+            count,
+            shape,
+            self.weights,
+            self.probe_edges,
+            self.bands,
+            design.core,
+            *self.falls,
+            design.weather_resolved,
+            work.gates,
+            self.shapes,
+        )
+        _find_firm.warps(count, shape, self.shapes, work.gates)
         _analyse.warps(count, shape, work.series, self.basis_by_pulse, len(design.basis), True, *results)
-        _project_out.warps(count, shape, self.weights, self.basis, *bands, work.gates, work.series)
+        _project_out.warps(count, shape, self.weights, self.basis, *bands, self.shapes, work.gates, work.series)
 
     def floor(self) -> None:
         work, shape, levels = self.work, self.work.shape, self.level
         _classify(shape.rays, THREADS, shape, work.sums, work.gates, levels, self.counts)
+        if shape.pulses >= TILES**2:
+            _enter_tiles.warps(shape.all_gates, shape, work.series, self.snr)
+            _sum_quiet_tiles.warps(shape.all_gates, shape, self.snr, work.gates)
         self.noise.add_tiles((self.usable, self.counts, self.design.sample_stride))
         evidence = *self.noise.search, work.sums, levels, self.counts, work.geometry.delay
         _find_floor(shape.rays, THREADS, shape, *evidence, work.shifts, work.known_noise, work.gates, work.noises)
 
     def lines(self) -> None:
         work, shape, count, sources = self.work, self.work.shape, self.work.shape.all_gates, self.spare_mask
-        rule = math.ceil(max(STRIPE_SHARE * shape.gates, STRIPE_GATES)), self.design.lines_resolved
-        known = work.series, self.snr, work.gates, work.noises
-        _find_stripes(shape.rays * shape.words, MOST_THREADS, shape, *known, *rule, self.stripes)
+        design, least = self.design, float(math.ceil(max(STRIPE_SHARE * shape.gates, STRIPE_GATES)))
+        known, words = (work.series, self.snr, work.gates, work.noises), shape.rays * shape.words
+        rule = design.shoulder, design.line_contrast, 1.0 if design.flank else least, design.lines_resolved
+        _weigh_lines(words, MOST_THREADS, shape, *known, *rule, self.evidence)
+        _find_stripes(
+            words, WARP, shape, self.evidence, work.noises, design.shoulder, design.flank, least, self.stripes
+        )
+        if design.weather_resolved:
+            self.set_thresholds(self.snr)  # for the correlations
         narrow = self.design.point_coherence, self.design.weather_resolved
         spectra = work.series, self.snr, work.noises, work.phasors, work.geometry.delay
-        _find_points.warps(count, shape, *spectra, *narrow, self.stripes, work.gates, sources)
+        _find_points.warps(count, shape, *spectra, *narrow, self.correlations, self.stripes, work.gates, sources)
         leaks = sources, self.stripes, *self.skirt, *self.gains, work.noises
         _cut_holes.warps(count, shape, self.snr, *leaks, work.gates, self.holes, self.level)
 
     def moving(self) -> None:
         work, shape, count = self.work, self.work.shape, self.work.shape.all_gates
         echoes = work.series, self.level, work.sums, work.noises, work.shifts, work.to_dbz, work.geometry.constant
-        _enter_phases.warps(count, shape, *echoes, work.gates, self.phases)
+        _enter_phases.warps(count, shape, *echoes, self.design.zdr_gain, work.gates, self.phases)
         _cut_moving.warps(count, shape, self.phases, self.design.box, work.gates, self.holes, self.level)
+
+    def set_thresholds(self, picture: cupy.ndarray) -> None:
+        shape, rule = self.work.shape, (self.design.box, self.design.grow_sigmas, self.design.seed_sigmas)
+        _set_thresholds(shape.rays, MOST_THREADS, shape, picture, *rule, self.correlations, self.thresholds)
 
     def detect(self) -> None:
         work, shape, count, design = self.work, self.work.shape, self.work.shape.all_gates, self.design
         excess, weak = self.snr, self.spare_mask
-        rule = design.box, design.grow_sigmas, design.seed_sigmas
-        _set_thresholds(shape.rays, MOST_THREADS, shape, self.level, *rule, self.thresholds)
+        self.set_thresholds(self.level)
         _smooth_excess.warps(count, shape, self.level, design.box, self.thresholds, excess)
         _candidates.warps(count, shape, excess, self.thresholds, weak, self.seeds)
         self.close(shape, weak)

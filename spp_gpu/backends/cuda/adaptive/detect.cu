@@ -9,8 +9,9 @@ DEVICE float exceeded_by_noise(float sigmas, int box, float correlation) {
     return detect::NOISE_DOUBT * root * root * root;
 }
 
-// A block for each ray: the excess over the noise that a weak cell and a seed need.
-KERNEL set_thresholds(Shape s, const float* level, int box, float grow_sigmas, float seed_sigmas, float2* thresholds) {
+// A block for each ray: the noise's correlation along range, and the excess that a weak cell and a seed need.
+KERNEL set_thresholds(Shape s, const float* level, int box, float grow_sigmas, float seed_sigmas, float* correlations,
+                      float2* thresholds) {
     level += Index(blockIdx.x) * s.gates * s.pulses;
     int agreement = 0, pairs = 0;
     for (int i = threadIdx.x; i < (s.gates - 1) * s.pulses; i += blockDim.x) {
@@ -22,9 +23,10 @@ KERNEL set_thresholds(Shape s, const float* level, int box, float grow_sigmas, f
     }
     agreement = block_sum(agreement), pairs = block_sum(pairs);
     const float correlation = phasor(PI / 2 * max(agreement, 0) / max(pairs, 1)).y;
-    if (threadIdx.x == 0)
-        thresholds[blockIdx.x] = make_float2(exceeded_by_noise(grow_sigmas, box, correlation) - 1,
-                                             exceeded_by_noise(seed_sigmas, box, correlation) - 1);
+    if (threadIdx.x) return;
+    correlations[blockIdx.x] = correlation;
+    thresholds[blockIdx.x] = make_float2(exceeded_by_noise(grow_sigmas, box, correlation) - 1,
+                                         exceeded_by_noise(seed_sigmas, box, correlation) - 1);
 }
 
 // A warp for each gate: the mean excess over `box` bins, capped. The box is at most 65 bins.

@@ -10,12 +10,8 @@ KERNEL find_suspects(Shape s, const Sums* sums, const Noise* noises, Gate* gates
     const Sums own = sums[at.id];
     const Noise noise = noises[at.ray];
     enter(gate, signature(own.h, own.v, make_float2(own.cross_real, own.cross_imag), (noise.h + noise.v) / s.pulses));
-    int cluttered = 0;
-#pragma unroll 1
-    for (int offset = -likeness::REACH; offset <= likeness::REACH && int(gate.flags) & flag::STRIPE; ++offset)
-        cluttered += has_gate(s, at, offset) && gates[at.id + offset].clutter > 0;
-    gate.hidden = cluttered >= residue::QUORUM && own.lag_real > residue::SLOW * hypotf(own.lag_real, own.lag_imag);
-    gate.firm = gate.hidden > 0 || own.h < (gate.bridged > 0 ? 1 : residue::SUSPECT) * gate.clutter ? 0 : gate.power;
+    const bool is_hidden = int(gate.flags) & flag::STRIPE && gate.clutter > 0;
+    gate.firm = own.h < (is_hidden ? gate.clutter + noise.h + noise.v : residue::SUSPECT * gate.clutter) ? 0 : gate.power;
 }
 
 DEVICE bool is_depolarised(Shape s, const Gate* gates, Place at) {
@@ -30,9 +26,8 @@ DEVICE bool is_depolarised(Shape s, const Gate* gates, Place at) {
 DEVICE bool is_residue(Shape s, const Gate* gates, Place at) {
     const Signature own = entered(gates[at.id]);
     if (!(gates[at.id].firm < own.power)) return false;
-    const int quorum = gates[at.id].hidden > 0 ? residue::HIDDEN_QUORUM : residue::QUORUM;
-    const bool is_alike = votes(s, own, gates, at, 1, false) >= quorum && own.tolerance < residue::VAGUE;
-    return !is_alike && peers(s, own.power, gates, at, true) < residue::QUORUM;
+    const bool is_alike = votes(s, own, gates, at, 1, false) >= residue::QUORUM && own.tolerance < residue::VAGUE;
+    return !is_alike && peers(s, own.power, gates, at, 1, true) < residue::QUORUM;
 }
 
 // A warp for each gate.

@@ -1,6 +1,7 @@
 // Finds ground clutter and projects it out. See cpu_reference/adaptive/ground.py.
 //
 //   weights  (ray, channel, gate, order)
+//   shapes   (ray, gate, probe)            the first probes of hh, as a unit vector
 #include "../common.cuh"
 #include "likeness.cuh"
 
@@ -37,7 +38,7 @@ KERNEL analyse(Shape s, const float2* series, const float* basis, int orders, bo
 
 // A warp for each gate and a lane for each band: the knee, and the polarimetry of the slow echo, from the probes.
 KERNEL describe(Shape s, const float2* weights, const int* edges, int bands, int core, const float* clutter_fall,
-                const float* steady_fall, Gate* gates) {
+                const float* steady_fall, bool resolved, Gate* gates, float2* shapes) {
     __shared__ float energy[WARPS][WARP];
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
@@ -46,6 +47,9 @@ KERNEL describe(Shape s, const float2* weights, const int* edges, int bands, int
         return;
     }
     const float2 *hh = weights + row(s, at, 0, edges[bands]), *vv = weights + row(s, at, 1, edges[bands]);
+    const float2 first = resolved && lane() < min(design::PROBES, edges[bands]) ? hh[lane()] : nothing();
+    const float size = sqrtf(warp_sum(power(first)));
+    if (lane() < design::PROBES) shapes[at.id * design::PROBES + lane()] = first * ratio(1, size);
     const int band = min(lane(), bands);
     float own = 0, h = 0, v = 0;
     float2 cross = nothing();
@@ -90,20 +94,20 @@ KERNEL describe(Shape s, const float2* weights, const int* edges, int bands, int
 }
 
 // A warp for each gate marks those that are surely not clutter.
-KERNEL find_firm(Shape s, Gate* gates) {
+KERNEL find_firm(Shape s, const float2* shapes, Gate* gates) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
     const Signature own = entered(gates[at.id]);
-    const bool firm = gates[at.id].knee == 0 || votes(s, own, gates, at, ground::FAR_STRIDE, false) >= ground::FIRM_QUORUM;
+    const bool firm = gates[at.id].knee == 0 || votes(s, own, gates, at, ground::FAR_STRIDE, false, shapes) >= ground::FIRM_QUORUM;
     if (lane() == 0) gates[at.id].firm = firm ? own.power : 0;
 }
 
 // A warp for each gate decides and cleans. `basis` is (order, pulse).
-KERNEL project_out(Shape s, const float2* weights, const float* basis, const int* edges, int bands, Gate* gates,
-                   float2* series) {
+KERNEL project_out(Shape s, const float2* weights, const float* basis, const int* edges, int bands,
+                   const float2* shapes, Gate* gates, float2* series) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
-    const bool weather = votes(s, entered(gates[at.id]), gates, at, 1, true) >= ground::SPARE_QUORUM;
+    const bool weather = votes(s, entered(gates[at.id]), gates, at, 1, true, shapes) >= ground::SPARE_QUORUM;
     const int band = gates[at.id].steady > 0 || !weather ? gates[at.id].knee : 0, orders = edges[band];
     float clutter = 0;
     for (int order = lane(); order < orders; order += WARP) clutter += power(weights[row(s, at, 0, edges[bands]) + order]);

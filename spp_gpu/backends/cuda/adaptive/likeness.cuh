@@ -29,17 +29,24 @@ DEVICE const Gate* voter(Shape s, const Gate* gates, Place at, int stride) {
 DEVICE bool is_within(float own, float other, float span) { return other < span * own && own < span * other; }
 
 // The whole warp calls these two. `firm` says which of the voters' powers counts.
-DEVICE int votes(Shape s, Signature own, const Gate* gates, Place at, int stride, bool firm) {
+// With `shapes` (gate, probe), copies of the gate's slow series do not vote.
+DEVICE int votes(Shape s, Signature own, const Gate* gates, Place at, int stride, bool firm, const float2* shapes = nullptr) {
     const Gate* other = voter(s, gates, at, stride);
     bool like = other && is_within(own.power, firm ? other->firm : other->power, likeness::POWER_SPAN);
     if (like) {
         const float balance = own.balance - other->balance;
         like = power(own.phase - make_float2(other->phase_real, other->phase_imag)) + balance * balance < own.tolerance;
     }
+    if (like && shapes) {
+        float2 shared = nothing();
+        for (int probe = 0; probe < design::PROBES; ++probe)
+            shared = shared + conjugate(shapes[at.id * design::PROBES + probe]) * shapes[(other - gates) * design::PROBES + probe];
+        like = power(shared) < likeness::COPY;
+    }
     return __popc(__ballot_sync(ALL, like));
 }
 
-DEVICE int peers(Shape s, float own, const Gate* gates, Place at, bool firm) {
-    const Gate* other = voter(s, gates, at, 1);
+DEVICE int peers(Shape s, float own, const Gate* gates, Place at, int stride, bool firm) {
+    const Gate* other = voter(s, gates, at, stride);
     return __popc(__ballot_sync(ALL, other && is_within(own, firm ? other->firm : other->power, likeness::PEER_SPAN)));
 }

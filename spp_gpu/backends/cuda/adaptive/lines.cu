@@ -3,34 +3,71 @@
 #include "gain.cuh"
 #include "likeness.cuh"
 
-DEVICE bool is_line(Shape s, const float* snr, Index id, int k) {
+enum { THIN, LINES, PAIRS, LIKENESS, CROSS_POLAR, KINDS };  // of `evidence` (ray, kind, bin)
+
+DEVICE bool is_line(Shape s, const float* snr, Index id, int k, int shoulder, float contrast) {
     const float* own = snr + id * s.pulses;
-    const float shoulders = fmaxf(own[around(k - lines::SHOULDER, s.pulses)], own[around(k + lines::SHOULDER, s.pulses)]);
-    return own[k] > fmaxf(lines::LINE_CONTRAST * shoulders, lines::LINE_SNR);
+    return own[k] > contrast * fmaxf(fmaxf(own[around(k - shoulder, s.pulses)], own[around(k + shoulder, s.pulses)]), 1);
 }
 
-// A block for each word of a ray: lanes are bins, and warps share out the gates. `stripes` is (ray, word).
-KERNEL find_stripes(Shape s, const float2* series, const float* snr, const Gate* gates, const Noise* noises,
-                    int least_count, bool resolved, unsigned* stripes) {
+// A block for each word of a ray: lanes are bins, and warps share out the gates. Bins with `fewest` lines are weighed.
+KERNEL weigh_lines(Shape s, const float2* series, const float* snr, const Gate* gates, const Noise* noises,
+                   int shoulder, float contrast, float fewest, bool resolved, float* evidence) {
     const int ray = blockIdx.x / words(s), k = blockIdx.x % words(s) * WARP + lane(), step = blockDim.x / WARP;
     const Index first = Index(ray) * s.gates;
-    float count = 0, pairs = 0, likeness = 0, depolarised = 0;
-    for (int gate = warp(); gate < s.gates && k < s.pulses; gate += step) count += is_line(s, snr, first + gate, k);
-    count = column_sum(count);
-    for (int gate = warp(); gate < s.gates && count >= least_count; gate += step) {
+    float thin = 0, count = 0, pairs = 0, likeness = 0, depolarised = 0;
+    for (int gate = warp(); gate < s.gates && k < s.pulses; gate += step) {
+        count += is_line(s, snr, first + gate, k, shoulder, contrast);
+        thin += resolved && is_line(s, snr, first + gate, k, design::SHOULDER, design::LINE_CONTRAST);
+    }
+    count = column_sum(count), thin = column_sum(thin);
+    for (int gate = warp(); gate < s.gates && count >= fewest; gate += step) {
         const Index id = first + gate, other = id + lines::STRIPE_LAG;
-        if (!is_line(s, snr, id, k)) continue;
+        if (!is_line(s, snr, id, k, shoulder, contrast)) continue;
         const Cell own = cell(s, series, place(s, id), k, gates[id].taper);
         depolarised += s.channels > 2 && own.vh - noises[ray].vh / s.pulses > lines::DEPOLARISED * own.h;
-        if (gate + lines::STRIPE_LAG < s.gates && is_line(s, snr, other, k)) {
+        if (gate + lines::STRIPE_LAG < s.gates && is_line(s, snr, other, k, shoulder, contrast)) {
             const float2 theirs = cell(s, series, place(s, other), k, gates[other].taper).cross;
             likeness += (unit(own.cross) * conjugate(unit(theirs))).x, ++pairs;
         }
     }
-    pairs = column_sum(pairs), likeness = column_sum(likeness), depolarised = column_sum(depolarised);
+    const float found[KINDS] = {thin, count, column_sum(pairs), column_sum(likeness), column_sum(depolarised)};
+#pragma unroll
+    for (int kind = 0; kind < KINDS; ++kind)
+        if (warp() == 0 && k < s.pulses) evidence[(Index(ray) * KINDS + kind) * s.pulses + k] = found[kind];
+}
+
+// A block of one warp for each word of a ray. `stripes` is (ray, word).
+KERNEL find_stripes(Shape s, const float* evidence, const Noise* noises, int shoulder, int flank, float least, unsigned* stripes) {
+    const int ray = blockIdx.x / words(s), k = blockIdx.x % words(s) * WARP + lane();
     const bool emitter = noises[ray].cross_real != 0 || noises[ray].cross_imag != 0;
-    const bool foreign = resolved || (likeness < lines::WEATHER_LIKENESS * pairs && !emitter) || 2 * depolarised > count;
-    if (warp() == 0) put_word(stripes + blockIdx.x, count >= least_count && foreign);
+    evidence += Index(ray) * KINDS * s.pulses;
+    const auto pooled = [=](int kind, int middle) {
+        float total = 0;
+#pragma unroll 1
+        for (int other = middle - flank; other <= middle + flank; ++other) total += evidence[kind * s.pulses + wrap(other, s.pulses)];
+        return total;
+    };
+    bool stripe = k < s.pulses && evidence[THIN * s.pulses + k] >= least;
+#pragma unroll 1
+    for (int middle = k - flank; middle <= k + flank && k < s.pulses; ++middle) {
+        const float by_chance = flank ? fminf(pooled(LINES, middle - shoulder), pooled(LINES, middle + shoulder)) : 0;
+        const float excess = pooled(LINES, middle) - by_chance;
+        if (excess < least) continue;
+        const float pairs = pooled(PAIRS, middle), doubt = flank ? sqrtf(2 * pairs) : 0;
+        stripe |= pooled(LIKENESS, middle) + doubt < lines::WEATHER_LIKENESS * pairs && !emitter;
+        stripe |= 2 * pooled(CROSS_POLAR, middle) > excess;
+    }
+    put_word(stripes + blockIdx.x, stripe);
+}
+
+// The whole warp calls this: a stripe may have hidden the gate's clutter from the projection.
+DEVICE bool is_among_clutter(Shape s, const unsigned* stripes, const Gate* gates, Place at) {
+    bool striped = false;
+    for (int word = lane(); word < words(s); word += WARP) striped |= stripes[Index(at.ray) * words(s) + word] != 0;
+    if (!__any_sync(ALL, striped) || gates[at.id].band > 0) return false;
+    const Gate* other = voter(s, gates, at, 1);
+    return __popc(__ballot_sync(ALL, other && other->band > 0)) >= 2;
 }
 
 DEVICE float smoothed(Shape s, const float* snr, Index id, int k) {
@@ -39,10 +76,10 @@ DEVICE float smoothed(Shape s, const float* snr, Index id, int k) {
 }
 
 // The second highest of a cell's neighbours along range, and at least the noise.
-DEVICE float surroundings(Shape s, const float* snr, Place at, int k, bool resolved) {
+DEVICE float surroundings(Shape s, const float* snr, Place at, int k, int stride, bool resolved) {
     float first = 0, second = 1;
-    for (int offset = -4; offset <= 4; ++offset) {
-        if (abs(offset) < 2 || !has_gate(s, at, offset)) continue;
+    for (int offset = -3 - stride; offset <= 3 + stride; ++offset) {
+        if (abs(offset) <= stride || !has_gate(s, at, offset)) continue;
         const float value = smoothed(s, snr, at.id + offset, k);
         second = fmaxf(second, fminf(first, value)), first = fmaxf(first, value);
     }
@@ -52,16 +89,18 @@ DEVICE float surroundings(Shape s, const float* snr, Place at, int k, bool resol
 
 // A warp for each gate. `sources` becomes the mask of the cells that leak: point targets and stripes.
 KERNEL find_points(Shape s, const float2* series, const float* snr, const Noise* noises, const float2* phasors,
-                   float delay, float coherence, bool resolved, const unsigned* stripes, Gate* gates, unsigned* sources) {
+                   float delay, float coherence, bool resolved, const float* correlations, const unsigned* stripes,
+                   Gate* gates, unsigned* sources) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
     sources += at.id * words(s);
+    const int stride = 1 + (resolved && correlations[at.ray] > lines::OVERSAMPLED);
     float peak = 0, total = 0;
     bool towering = false;
     for (int word = 0; word < words(s); ++word) {
         const int k = word * WARP + lane();
         const float level = k < s.pulses ? smoothed(s, snr, at.id, k) : 0;
-        const float beside = level > lines::POINT_BODY ? surroundings(s, snr, at, k, resolved) : 1;
+        const float beside = level > lines::POINT_BODY ? surroundings(s, snr, at, k, stride, resolved) : 1;
         const bool body = level > lines::POINT_BODY * beside;
         peak = fmaxf(peak, body ? level : 0), towering |= level > lines::POINT_PEAK * beside;
         put_word(sources + word, body);
@@ -81,14 +120,15 @@ KERNEL find_points(Shape s, const float2* series, const float* snr, const Noise*
             }
         lag = warp_sum(lag), h = warp_sum(h), v = warp_sum(v), cross = warp_sum(cross) * phasor(-angle(lag) * delay);
         Signature own = signature(h, v, cross, (noises[at.ray].h + noises[at.ray].v) / s.pulses);
-        const int as_strong = peers(s, own.power, gates, at, false), from_end = min(at.gate, s.gates - 1 - at.gate);
+        const int as_strong = peers(s, own.power, gates, at, stride, false), from_end = min(at.gate, s.gates - 1 - at.gate);
         own.power = gates[at.id].power, own.tolerance *= lines::POINT_TOLERANCE;
-        foreign = max(votes(s, own, gates, at, 1, false), as_strong) < lines::POINT_QUORUM - (from_end < lines::POINT_QUORUM);
+        foreign = max(votes(s, own, gates, at, stride, false), as_strong) < lines::POINT_QUORUM - (from_end < lines::POINT_QUORUM);
         point = magnitude(lag) > coherence * warp_sum(total) && foreign;
     }
+    const unsigned still = unsigned(is_among_clutter(s, stripes, gates, at)) << s.pulses / 2 % WARP;
     __syncwarp();
     for (int word = lane(); word < words(s); word += WARP)
-        sources[word] = (point ? sources[word] : 0) | stripes[Index(at.ray) * words(s) + word];
+        sources[word] = (point ? sources[word] : 0) | stripes[Index(at.ray) * words(s) + word] | (word == s.pulses / 2 / WARP ? still : 0);
     if (lane() == 0) gates[at.id].flags = point * flag::POINT, gates[at.id].turbine = foreign && !point;
 }
 
@@ -106,18 +146,19 @@ KERNEL cut_holes(Shape s, const float* snr, const unsigned* sources, const unsig
     unsigned cut = 0, striped = 0;
     for (int word = 0; word < words(s); ++word) {
         const int k = word * WARP + lane();
-        bool hole = false;
+        bool covered = false, hole = false;
         if (k < s.pulses) {
             float leak = 0;
             for (int step = -reach; step <= reach && leaks; ++step)
                 if (const int other = around(k + step, s.pulses); is_set(sources, other))
                     leak = fmaxf(leak, snr[other] * skirt[abs(step)]);
-            hole = (leak > lines::LEAK_MATTERS && snr[k] < lines::LEAK_MARGIN * leak) || gain[k] < adaptive::NOTCH_GAIN;
+            covered = leak > lines::LEAK_MATTERS && snr[k] < lines::LEAK_MARGIN * leak;
+            hole = covered || gain[k] < adaptive::NOTCH_GAIN;
             level[k] = hole ? 1 : snr[k] + (1 - gain[k]);
         }
-        const unsigned bits = __ballot_sync(ALL, hole);
+        const unsigned bits = __ballot_sync(ALL, covered);
         cut |= bits, striped |= bits & stripes[Index(at.ray) * words(s) + word];
-        if (lane() == 0) holes[at.id * words(s) + word] = bits;
+        put_word(holes + at.id * words(s) + word, hole);
     }
     if (lane()) return;
     const bool spoke = noises[at.ray].cross_real != 0 || noises[at.ray].cross_imag != 0;

@@ -5,7 +5,7 @@
 
 // A warp for each gate enters its evidence.
 KERNEL enter_phases(Shape s, const float2* series, const float* level, const Sums* sums, const Noise* noises,
-                    const int* shifts, const float* to_dbz, float constant, Gate* gates, float2* phases) {
+                    const int* shifts, const float* to_dbz, float constant, float zdr_gain, Gate* gates, float2* phases) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
     Gate& gate = gates[at.id];
@@ -27,6 +27,7 @@ KERNEL enter_phases(Shape s, const float2* series, const float* level, const Sum
     gate.signal = gate.turbine > 0 ? 0 : sqrtf(h) * sqrtf(v) * per_size;
     gate.shared_real = gate.signal * per_size * sums[at.id].cross_real;
     gate.shared_imag = gate.signal * per_size * sums[at.id].cross_imag;
+    gate.flatness = gate.signal * gate.signal * ratio(h * zdr_gain - v, h * zdr_gain + v);
     gate.severe = 10 * log10f(h) - scale + to_dbz[at.gate] > moving::SEVERE + (fabsf(error) > moving::PLAUSIBLE_NOISE ? error : 0);
 }
 
@@ -42,7 +43,9 @@ KERNEL cut_moving(Shape s, const float2* phases, int box, Gate* gates, unsigned*
     const float expected = asks * other.signal * other.signal;
     const float found = magnitude(warp_sum(make_float2(other.shared_real, other.shared_imag) * asks));
     const float doubt = sqrtf(warp_sum(expected * fmaxf(1 - other.signal, 0)) / s.pulses);
-    const bool impure = found < moving::PURE * warp_sum(expected) - moving::DOUBT * doubt;
+    const float pooled = warp_sum(expected);
+    const bool is_flat = warp_sum(asks * other.flatness) > moving::FLAT * pooled + moving::DOUBT * doubt;
+    const bool impure = found < (is_flat ? moving::BIG_DROPS : moving::PURE) * pooled - moving::DOUBT * doubt;
     bool anything = false, echo = false;
     for (int first = 0; first < s.pulses; first += WARP) {
         for (int i = lane(); i < WARP + box - 1; i += WARP) {
@@ -63,7 +66,7 @@ KERNEL cut_moving(Shape s, const float2* phases, int box, Gate* gates, unsigned*
         __syncwarp();
         const float limit = count * (impure ? moving::SURELY_WEATHER : moving::SURELY_NOT);
         const bool scattered = count > moving::QUORUM * box ? power(sum) < limit * limit : impure;
-        const bool alien = first + lane() < s.pulses && (scattered || gates[at.id].turbine > 0);
+        const bool alien = first + lane() < s.pulses && (scattered || (impure && is_flat) || gates[at.id].turbine > 0);
         if (alien) {
             float& own = level[at.id * s.pulses + first + lane()];
             anything = true, echo |= own > moving::LEAST_SNR, own = 1;

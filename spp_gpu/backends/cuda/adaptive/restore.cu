@@ -27,7 +27,7 @@ DEVICE Sums restored(Shape s, Sums seen, const unsigned* holes, const float* gai
         for (int k = lane(); k < s.pulses; k += WARP) {
             float offset = bin_phase(k, s.pulses) - mean;
             offset -= 2 * PI * rintf(offset / (2 * PI));
-            const float filled = (is_set(holes, k) ? 1 : 1 - gain[k]) * expf(-0.5f * offset * offset / variance);
+            const float filled = (holes && is_set(holes, k) ? 1 : 1 - gain[k]) * expf(-0.5f * offset * offset / variance);
             total += filled, fill = fill + phasors[k] * filled;
         }
         total = warp_sum(total);
@@ -46,19 +46,20 @@ KERNEL sum_restored(Shape s, const float2* series, const unsigned* holes, const 
     if (at.id >= all_gates(s)) return;
     Gate& gate = gates[at.id];
     const Noise noise = noises[at.ray];
-    const bool echo = has_own_echo(s, gates, at), touched = gate.cut > 0 || gate.band > 0;
-    mask += at.id * words(s);
+    const bool echo = has_own_echo(s, gates, at);
     Sums own = sums[at.id];
+    const bool plain = gate.cut == 0 && own.h > adaptive::PULSE_PAIR_SNR * noise.h;
+    const int taper = gate.cut > 0 ? int(gate.taper) : RECT;
+    mask += at.id * words(s);
     float growth = 0;
     if (!echo) {
         own = {};
         for (int word = lane(); word < words(s); word += WARP) mask[word] = 0;
-    } else if (touched || !(own.h > adaptive::PULSE_PAIR_SNR * noise.h)) {
-        const float *gain = gain_row(s, gains, bands, gate.taper, gate.band);
-        own = masked_sums(s, series, at, gate.taper, mask, [=](int k) { return gain[k]; }, noise, phasors, delay);
-        const float seen = own.h;
-        if (touched || own.h <= 0) own = restored(s, own, holes + at.id * words(s), gain, phasors);
-        const float lag_gain = gate.taper == HANN ? hann_lag_gain : 1 - 1.0f / s.pulses;
+    } else {
+        const float* gain = gain_row(s, gains, bands, taper, gate.band);
+        if (!plain) own = masked_sums(s, series, at, taper, mask, [=](int k) { return gain[k]; }, noise, phasors, delay);
+        const float seen = own.h, lag_gain = plain ? 1 : taper == HANN ? hann_lag_gain : 1 - 1.0f / s.pulses;
+        if (gate.cut > 0 || gate.band > 0 || own.h <= 0) own = restored(s, own, plain ? nullptr : holes + at.id * words(s), gain, phasors);
         own.lag_real /= lag_gain, own.lag_imag /= lag_gain, growth = ratio(own.h, seen) / lag_gain;
     }
     __syncwarp();
@@ -66,6 +67,6 @@ KERNEL sum_restored(Shape s, const float2* series, const unsigned* holes, const 
     const float doubt = depolarised::SIGMAS * noise.vh * sqrtf(2 * gate.cells) / s.pulses;
     gate.high_ldr = echo && own.vh > doubt && own.vh > depolarised::LDR_LIMIT * own.h;
     gate.low_ldr = echo && own.vh + doubt < depolarised::LDR_LIMIT * own.h;
-    gate.cells *= echo, gate.growth = growth;
+    gate.cells *= echo, gate.taper = taper, gate.plain = plain, gate.growth = growth;
     sums[at.id] = own;
 }

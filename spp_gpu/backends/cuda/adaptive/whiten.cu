@@ -34,7 +34,10 @@ KERNEL whiten_cells(Shape s, const Noise* noises, float delay, float2* series, f
     if (taper == HANN) fill_snr(s, series, at, HANN, n, snr);
     if (lane()) return;
     Sums own = sums[at.id];
-    own = {own.h * even, own.v * even, own.vh * even, own.cross_real * even, own.cross_imag * even, own.lag_real * even, own.lag_imag * even};
+    const float lost = 1 - gate.kept;  // of the noise, in the notch
+    own = {own.h * even + lost * n.h, own.v * even + lost * n.v, own.vh * even + lost * n.vh,
+           own.cross_real * even + lost * n.cross_real, own.cross_imag * even + lost * n.cross_imag,
+           own.lag_real * even + lost * n.h, own.lag_imag * even};
     sums[at.id] = own = pulse_pair(own, n, delay);
     totals[at.id].x *= even, gate.clutter *= even, gate.taper = taper;
     enter(gate, signature(own.h, own.v, make_float2(own.cross_real, own.cross_imag), (n.h + n.v) / s.pulses));
