@@ -40,10 +40,9 @@ def run(ray: Complex, radar: Radar, *, clutter_width: float, false_alarm: float,
     whole = signature(plain.h, plain.v, plain.cross, (noise.h + noise.v) / pulses)
     stripe = lines.stripes(snr, picture, noise, design)
     point, turbine = lines.points(snr, picture, whole, noise, radar.delay, design)
-    cut = lines.covered(snr, stripe | point | lines.hidden_clutter(stripe, band), design)
+    cut = lines.covered(snr, stripe | point, design) | lines.hidden_clutter(snr, stripe, band, gain)
     holes = cut | (gain < NOTCH_GAIN)
-    striped = np.count_nonzero(cut & stripe, axis=1) > 0
-    level, flags = np.where(holes, 1, snr + 1 - gain), STRIPE * striped
+    level, flags = np.where(holes, 1, snr + 1 - gain), STRIPE * (cut & stripe).any(axis=1)
     if only_weather:
         alien = moving.cells(picture, level, plain, turbine, noise, radar, design.box)
         flags += NON_WEATHER * (alien & (level > moving.LEAST_SNR)).any(axis=1)
@@ -63,7 +62,7 @@ def run(ray: Complex, radar: Radar, *, clutter_width: float, false_alarm: float,
     sums = restore.restore(seen, np.where(holes & ~is_plain[:, None], 1, 1 - gain), np.where(is_plain, 1, lag_gain))
 
     surface = depolarised.depolarised(sums, mask.sum(axis=1), pulses, noise)
-    dropped = surface | residue.residue(sums, clutter, striped, noise.h + noise.v, pulses)
+    dropped = surface | residue.residue(sums, clutter, (noise.h + noise.v) / pulses)
     mask &= ~dropped[:, None]
     flags += GROUND * (band > 0) + POINT * point.any(axis=1) + BURST * hit.any(axis=1)
     flags += SPOKE * (noise.cross != 0) + DEPOLARISED * surface

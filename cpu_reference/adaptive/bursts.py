@@ -42,7 +42,7 @@ def find(steps: Real, bends: Real, strength: Real, wary: int) -> Mask:
 
 def wary_pulses(pulses: int, is_coded: bool, is_notched: bool) -> int:
     """A code makes a later trip jump in the same pulses of every gate, and a notch does so to rain at the ends."""
-    return pulses if is_coded else (1 + pulses // 16) * is_notched
+    return pulses if is_coded else (1 + pulses // 8) * is_notched
 
 
 def repair(samples: Complex, searched: Mask, wary: int, known: Mask | bool = False) -> tuple[Complex, Mask]:

@@ -7,7 +7,7 @@ from ..noise import Noise
 from ..spectra import bin_phase, smooth
 from .design import LINE_CONTRAST, SHOULDER, Design
 from .detect import range_correlation
-from .likeness import REACH, Signature, peers, signature, votes
+from .likeness import Signature, peers, signature, votes
 
 STRIPE_SHARE, STRIPE_GATES = 0.15, 12  # a stripe shows in this share of the gates, and this many
 STRIPE_LAG, WEATHER_LIKENESS = 4, 0.55  # weather keeps its H-V phase over this many gates
@@ -17,6 +17,7 @@ POINT_PEAK, POINT_BODY = 12.0, 4.0
 POINT_CORE = 0.02  # the width is read from the cells above this share of the peak
 POINT_QUORUM, POINT_TOLERANCE = 3, 3.0  # like gates that spare a narrow echo, which shows its phase only roughly
 OVERSAMPLED = 0.45  # noise's power correlation in adjacent gates, past which a point target fills twice the gates
+CLUTTER_REACH, NOTCH_SKIRT = 32, 0.99
 LEAK_MARGIN, LEAK_MATTERS = 4.0, 0.3
 
 
@@ -46,10 +47,14 @@ def stripes(snr: Real, spectra: Complex, noise: Noise, design: Design) -> Mask:
     return thin | (smooth(1.0 * foreign, width) > 0)
 
 
-def hidden_clutter(stripe: Mask, band: Index) -> Mask:
-    """(gate, bin): zero Doppler in the gates among clutter, if a stripe may have hidden theirs from the projection."""
-    is_among = stripe.any() & (band == 0) & (along_range(band > 0, REACH) >= 2)
-    return is_among[:, None] & (np.arange(len(stripe)) == len(stripe) // 2)
+def hidden_clutter(snr: Real, stripe: Mask, band: Index, gain: Real) -> Mask:
+    """(gate, bin): near clutter, the cells in and beside the notch that are weaker than the gate's stripe.
+
+    A stripe leaks into the polynomials. So it hides such clutter from the projection, and leaves a slow copy there.
+    """
+    bins, is_near = len(stripe), along_range(band > 0, CLUTTER_REACH) > 0
+    is_slow = (gain < NOTCH_SKIRT) | (abs(np.arange(bins) - bins // 2) <= 1)
+    return is_near[:, None] & is_slow & (snr < (snr * stripe).max(axis=1, keepdims=True))
 
 
 def points(

@@ -22,6 +22,7 @@ def finish(*command):
         "filters/test_exactness",
         "filters/test_moments",
         "filters/test_arrays",
+        "filters/test_noise_by_gate",
         "waveforms/test_agreement",
         "cuda/test_host",
     ],

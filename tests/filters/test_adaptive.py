@@ -296,3 +296,59 @@ def test_a_long_ray_of_very_wide_rain_is_no_spoke():
     rain(scene, 20, width=0.45)
     result = filtered(scene)
     assert flagged(result, SPOKE, slice(None)) == 0 and reported(result, slice(None)) > 0.97
+
+
+@pytest.mark.parametrize(
+    ("level", "share", "clutter"),
+    [(10, 0.05, ABSENT), (30, 0.2, ABSENT), (40, 0.03, 45)],
+    ids=["faint", "busy", "over clutter"],
+)
+def test_wireless_lan_leaves_no_echo_and_does_not_widen_the_rain(scene, level, share, clutter):
+    rain(scene, where(NEAR, 20), 0.6, width=0.12)
+    scene.add_ground(np.full(len(GATE), clutter))
+    scene.add_bursts(level, share)
+    result = filtered(scene)
+    assert reported(result, FAR) < (0.1 if short(scene) else 0.05) and reported(result, NEAR) > 0.97
+    assert mean_of(result, "WRADH", NEAR) < 1.5 * 0.12 * scene.radar.nyquist
+
+
+def test_narrow_rain_over_clutter_has_no_bursts(scene):
+    scene.add_rain(30, 0.4 * scene.radar.nyquist, 0.5)
+    scene.add_ground(scene.rng.uniform(10, 40, scene.shape))
+    assert flagged(filtered(scene), BURST, GATE) < 0.05
+
+
+def test_a_tower_that_sweeps_through_the_beam_is_clutter_and_no_burst(scene):
+    uniform, time = scene.rng.uniform, np.linspace(-0.5, 0.5, scene.radar.pulses)
+    pattern = np.sinc(0.886 * (time - uniform(-1, 1, (*scene.shape, 1)))) ** 2
+    scene.iq += 300 * pattern * np.exp(1j * uniform(0, 7, (len(scene.iq), *scene.shape, 1)))
+    result = filtered(scene, antenna_rate=1 / (scene.radar.pulses * scene.radar.prt))
+    assert reported(result, GATE) < 0.01 and flagged(result, BURST, GATE) < 0.01
+
+
+def test_range_sidelobes_of_strong_clutter_are_no_weather(scene):
+    noise = scene.iq.copy()
+    scene.add_ground(where(GATE % 60 == 30, 70))
+    ground = scene.iq - noise
+    for offset in (*range(-15, 0), *range(1, 16)):
+        scene.iq += 10 ** (-45 / 20) * np.exp(1j * scene.rng.uniform(0, 7)) * np.roll(ground, offset, axis=2)
+    assert short(scene) or reported(filtered(scene), GATE) < 0.08
+
+
+@pytest.mark.parametrize("depolarised", [True, False])
+def test_a_wide_stripe_goes_and_the_rain_beside_it_stays(depolarised):
+    scene = Scene(RADARS["x"], 3, len(GATE))
+    rain(scene, where(NEAR, 20))
+    scene.add_echo(5, -4, 0.12, 0, 0.05, 0, -1)  # some 15 bins wide
+    result = filtered(scene) if depolarised else filtered(scene, vh=None, hv=None)
+    assert reported(result, FAR) < 0.05 and reported(result, NEAR) > 0.98 and abs(bias(result, scene, NEAR)) < 0.5
+
+
+@pytest.mark.parametrize("error", [-2, 0, 2])
+def test_only_weather_removes_flat_insects_that_are_coherent_but_not_big_drops(error):
+    scene = Scene(replace(RADARS["s"], pulses=32), 12, len(GATE))
+    scene.add_echo(where(NEAR, 20), 5, 1.5, 7.5 + error, 0.9, scene.rng.normal(0, 12, scene.shape), -20)
+    scene.add_rain(where(FAR, 20), 5, 1.5, zdr=4 + error, rhohv=0.99)
+    result = only_weather(scene)
+    assert reported(result, NEAR) < 0.1 and reported(result, FAR) > 0.97
+    assert reported(filtered(scene), NEAR) > 0.97

@@ -33,7 +33,7 @@ from . import (
     survey,
     whiten,
 )
-from .gates import BAND, BRIDGED, CELLS, CUT, FLAGS, KEPT, KNEE, POWER, PROFILE, STRIPED, TAPER
+from .gates import BAND, BRIDGED, CELLS, CUT, FLAGS, KEPT, KNEE, POWER, PROFILE, TAPER
 from .scratch import Scratch, allocate, constants, gain_row
 
 __all__ = ["allocate", "constants", "run"]
@@ -175,14 +175,15 @@ def _cut_lines(geometry: Geometry, position: Ints, design: Design, found: Noise,
         cut = striped = first_lanes(0)
         leaks = has_stripes or anywhere(point)
         if leaks:
-            hidden = lines.among_clutter(gates, gate) if has_stripes else cut
-            lines.leakage(level, own.stripes, point, hidden, own.seeds, gate, design.skirt, leak)
+            lines.leakage(level, own.stripes, point, own.seeds, gate, design.skirt, leak)
         if leaks or anywhere(notched):
-            cut, striped = detect.cut_holes(level, leak if leaks else own.level[0], gain, own.stripes, own.holes, gate)
+            hidden = lines.hidden_below(level, own.stripes, gates, gate) if has_stripes else splat(0)
+            cut, striped = detect.cut_holes(
+                level, leak if leaks else own.level[0], hidden, gain, own.stripes, own.holes, gate
+            )
         else:
             _keep_gates(own.holes, gate, cut)
         put(gates, CUT, gate, where(cut, 1, 0))
-        put(gates, STRIPED, gate, where(striped, 1, 0))
         flags = get(gates, FLAGS, gate) + where(notched, GROUND, 0) + where(striped, STRIPE, 0)
         put(gates, FLAGS, gate, flags + where(get(gates, BRIDGED, gate) > 0, BURST, 0) + spoke)
 
@@ -237,7 +238,7 @@ def _sum(
         lag_gain = where(is_plain, 1, where(taper, geometry.lag_gain, 1 - 1 / pulses))
         restore.restore(sums, own.holes, gate, gain, lag_gain, geometry.phasors, own.rows[0], own.bins)
     depolarised.vote(sums, pulses, found, gates, gate)
-    residue.enter(sums, found.h + found.v, pulses, gates, gate)
+    residue.enter(sums, (found.h + found.v) / pulses, gates, gate)
 
 
 @stage

@@ -12,23 +12,42 @@ from cpu_reference.adaptive.detect import (
     QUIET,
     REACH,
 )
-from cpu_reference.adaptive.lines import LEAK_MARGIN, LEAK_MATTERS
+from cpu_reference.adaptive.lines import LEAK_MARGIN, LEAK_MATTERS, NOTCH_SKIRT
 
 from ...tables import Design, Floats, Ints, Words
 from ..jit import stage
 from ..layout import around, bins_to_visit, is_set, push
 from ..rows import get, put
-from ..simd import LANES, Lanes, first_lanes, lane_sum, larger, load, slide, smaller, splat, sqrt, store, where
+from ..simd import (
+    LANES,
+    Lanes,
+    Vec,
+    anywhere,
+    first_lanes,
+    lane_sum,
+    larger,
+    load,
+    slide,
+    smaller,
+    splat,
+    sqrt,
+    store,
+    where,
+)
 from .gates import CELLS, EXCESS
 
 
 @stage
-def cut_holes(level: Floats, leak: Floats, gain: Floats, stripes: Ints, holes: Words, gate: int) -> tuple[Lanes, Lanes]:
+def cut_holes(
+    level: Floats, leak: Floats, hidden: Vec, gain: Floats, stripes: Ints, holes: Words, gate: int
+) -> tuple[Lanes, Lanes]:
     """Fill a block's `holes`, and turn its SNR into its `level`. Returns the gates cut for a line, and for a stripe."""
     cut = striped = first_lanes(0)
     for k in range(len(level)):
         value, leaked, share = load(level, k), load(leak, k), load(gain, k)
         covered = (leaked > LEAK_MATTERS) & (value < LEAK_MARGIN * leaked)
+        if anywhere(value < hidden):
+            covered |= (value < hidden) & (share < (2.0 if abs(k - len(level) // 2) <= 1 else NOTCH_SKIRT))
         hole = covered | (share < NOTCH_GAIN)
         push(holes, gate, k, hole)
         store(level, k, where(hole, 1, value + (1 - share)))

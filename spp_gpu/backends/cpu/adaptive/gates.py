@@ -23,13 +23,12 @@ from cpu_reference.adaptive.design import PROBES
     HIGHEST,  # cell
     TURBINE,
     FLAGS,
-    STRIPED,  # 1 where a stripe was cut
     CUT,  # 1 where lines or aliens were cut from the gate
     EXCESS,  # over the noise, in the mask
     CELLS,
     HIGH_LDR,
     LOW_LDR,
     SPARE,  # six rows, for a stage's own use
-) = range(27)
+) = range(26)
 SHAPE = SPARE + 6  # the first probes of hh, as a unit vector
 ROWS = SHAPE + 2 * PROBES

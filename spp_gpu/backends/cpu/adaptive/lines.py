@@ -3,8 +3,8 @@
 A `picture` is (1 + block + 1, bin, lane): a block of zeros lies at either end of the ray.
 """
 
-from cpu_reference.adaptive.likeness import REACH
 from cpu_reference.adaptive.lines import (
+    CLUTTER_REACH,
     DEPOLARISED,
     POINT_BODY,
     POINT_CORE,
@@ -22,7 +22,7 @@ from ..jit import inline, stage
 from ..layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, around, is_set, push
 from ..maths import angle, magnitude, phasor, unit
 from ..noise import Noise
-from ..rows import get, put
+from ..rows import along_range, get, put
 from ..simd import (
     LANES,
     Lanes,
@@ -122,12 +122,13 @@ def keep_stripes(position: Ints, gate_count: int, noise: Noise, design: Design, 
 
 
 @stage
-def among_clutter(gates: Floats, gate: int) -> Lanes:
-    """The gates whose clutter a stripe may have hidden."""
-    cluttered = splat(0)
-    for other in range(gate - REACH, gate + REACH + 1):
-        cluttered += where(get(gates, BAND, other) > 0, 1, 0)
-    return (get(gates, BAND, gate) == 0) & (cluttered >= 2)
+def hidden_below(snr: Floats, stripes: Ints, gates: Floats, gate: int) -> Vec:
+    """The peak of a block's stripes in the gates near clutter, else 0."""
+    peak = splat(0)
+    for k in range(len(stripes)):
+        if stripes[k]:
+            peak = larger(peak, load(snr, k))
+    return where(along_range(gates, BAND, gate, CLUTTER_REACH) > 0, peak, 0)
 
 
 @inline
@@ -207,15 +208,13 @@ def points(
 
 
 @stage
-def leakage(
-    snr: Floats, stripes: Ints, point: Lanes, hidden: Lanes, body: Words, gate: int, skirt: Floats, leak: Floats
-) -> None:
+def leakage(snr: Floats, stripes: Ints, point: Lanes, body: Words, gate: int, skirt: Floats, leak: Floats) -> None:
     """Fill `leak` (bin, lane) with the most that the lines of a block's `snr` can put in each cell."""
     bins = len(snr)
     for k in range(bins):
         store(leak, k, 0)
     for k in range(bins):
-        leaks = (point & is_set(body, gate, k)) | (hidden if k == bins // 2 else first_lanes(0))
+        leaks = point & is_set(body, gate, k)
         if stripes[k] or anywhere(leaks):
             source = load(snr, k) if stripes[k] else where(leaks, load(snr, k), 0)
             for step in range(1 - len(skirt), len(skirt)):

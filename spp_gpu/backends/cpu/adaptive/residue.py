@@ -8,16 +8,13 @@ from ..layout import HH
 from ..rows import get, put
 from ..simd import Lanes, anywhere, load, where
 from . import likeness
-from .gates import CLUTTER, FIRM, POWER, STRIPED
+from .gates import CLUTTER, FIRM, POWER
 
 
 @stage
-def enter(sums: Floats, noise: float, pulses: int, gates: Floats, gate: int) -> None:
-    likeness.enter_sums(gates, gate, sums, noise / pulses)
-    clutter = get(gates, CLUTTER, gate)
-    suspect = load(sums, HH) < where(
-        (get(gates, STRIPED, gate) > 0) & (clutter > 0), clutter + noise, SUSPECT * clutter
-    )
+def enter(sums: Floats, floor: float, gates: Floats, gate: int) -> None:
+    likeness.enter_sums(gates, gate, sums, floor)
+    suspect = load(sums, HH) < SUSPECT * get(gates, CLUTTER, gate)
     put(gates, FIRM, gate, where(suspect, 0, get(gates, POWER, gate)))
 
 

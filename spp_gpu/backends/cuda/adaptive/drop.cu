@@ -10,8 +10,7 @@ KERNEL find_suspects(Shape s, const Sums* sums, const Noise* noises, Gate* gates
     const Sums own = sums[at.id];
     const Noise noise = noises[at.ray];
     enter(gate, signature(own.h, own.v, make_float2(own.cross_real, own.cross_imag), (noise.h + noise.v) / s.pulses));
-    const bool is_hidden = int(gate.flags) & flag::STRIPE && gate.clutter > 0;
-    gate.firm = own.h < (is_hidden ? gate.clutter + noise.h + noise.v : residue::SUSPECT * gate.clutter) ? 0 : gate.power;
+    gate.firm = own.h < residue::SUSPECT * gate.clutter ? 0 : gate.power;
 }
 
 DEVICE bool is_depolarised(Shape s, const Gate* gates, Place at) {

@@ -61,13 +61,14 @@ KERNEL find_stripes(Shape s, const float* evidence, const Noise* noises, int sho
     put_word(stripes + blockIdx.x, stripe);
 }
 
-// The whole warp calls this: a stripe may have hidden the gate's clutter from the projection.
-DEVICE bool is_among_clutter(Shape s, const unsigned* stripes, const Gate* gates, Place at) {
-    bool striped = false;
-    for (int word = lane(); word < words(s); word += WARP) striped |= stripes[Index(at.ray) * words(s) + word] != 0;
-    if (!__any_sync(ALL, striped) || gates[at.id].band > 0) return false;
-    const Gate* other = voter(s, gates, at, 1);
-    return __popc(__ballot_sync(ALL, other && other->band > 0)) >= 2;
+// The whole warp calls this: the peak of the gate's stripes if it is near clutter, else 0. `stripes` are the ray's.
+DEVICE float hidden_below(Shape s, const float* snr, const unsigned* stripes, const Gate* gates, Place at) {
+    float peak = 0;
+    for (int k = lane(); k < s.pulses; k += WARP) peak = fmaxf(peak, is_set(stripes, k) ? snr[k] : 0);
+    bool is_near = false;
+    for (int step = lane() - lines::CLUTTER_REACH; step <= lines::CLUTTER_REACH; step += WARP)
+        is_near |= has_gate(s, at, step) && gates[at.id + step].band > 0;
+    return warp_max(peak) * bool(__any_sync(ALL, is_near));
 }
 
 DEVICE float smoothed(Shape s, const float* snr, Index id, int k) {
@@ -125,10 +126,9 @@ KERNEL find_points(Shape s, const float2* series, const float* snr, const Noise*
         foreign = max(votes(s, own, gates, at, stride, false), as_strong) < lines::POINT_QUORUM - (from_end < lines::POINT_QUORUM);
         point = magnitude(lag) > coherence * warp_sum(total) && foreign;
     }
-    const unsigned still = unsigned(is_among_clutter(s, stripes, gates, at)) << s.pulses / 2 % WARP;
     __syncwarp();
     for (int word = lane(); word < words(s); word += WARP)
-        sources[word] = (point ? sources[word] : 0) | stripes[Index(at.ray) * words(s) + word] | (word == s.pulses / 2 / WARP ? still : 0);
+        sources[word] = (point ? sources[word] : 0) | stripes[Index(at.ray) * words(s) + word];
     if (lane() == 0) gates[at.id].flags = point * flag::POINT, gates[at.id].turbine = foreign && !point;
 }
 
@@ -143,6 +143,8 @@ KERNEL cut_holes(Shape s, const float* snr, const unsigned* sources, const unsig
     bool leaks = false;
     for (int word = lane(); word < words(s); word += WARP) leaks |= sources[word] != 0;
     leaks = __any_sync(ALL, leaks);
+    stripes += Index(at.ray) * words(s);
+    const float hidden = leaks ? hidden_below(s, snr, stripes, gates, at) : 0;
     unsigned cut = 0, striped = 0;
     for (int word = 0; word < words(s); ++word) {
         const int k = word * WARP + lane();
@@ -153,11 +155,12 @@ KERNEL cut_holes(Shape s, const float* snr, const unsigned* sources, const unsig
                 if (const int other = around(k + step, s.pulses); is_set(sources, other))
                     leak = fmaxf(leak, snr[other] * skirt[abs(step)]);
             covered = leak > lines::LEAK_MATTERS && snr[k] < lines::LEAK_MARGIN * leak;
+            covered |= snr[k] < hidden && (gain[k] < lines::NOTCH_SKIRT || abs(k - s.pulses / 2) <= 1);
             hole = covered || gain[k] < adaptive::NOTCH_GAIN;
             level[k] = hole ? 1 : snr[k] + (1 - gain[k]);
         }
         const unsigned bits = __ballot_sync(ALL, covered);
-        cut |= bits, striped |= bits & stripes[Index(at.ray) * words(s) + word];
+        cut |= bits, striped |= bits & stripes[word];
         put_word(holes + at.id * words(s) + word, hole);
     }
     if (lane()) return;
