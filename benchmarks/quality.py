@@ -27,7 +27,7 @@ def scene(band, rain=ABSENT, ground=ABSENT):
 
 
 def results(made):
-    return {method.name: spp.process(made.sweep(), method) for method in usable_filters(made.sweep())}
+    return {name: spp.process(made.sweep(), name) for name in usable_filters(made.sweep())}
 
 
 def kept(result, gates):
@@ -47,7 +47,7 @@ def weak_rain(band, panel):
     curves, rows = [results(scene(band, snr)) for snr in SNRS], []
     for name, noise in results(scene(band)).items():
         shares, false = [kept(each[name], NEAR) for each in curves], kept(noise, slice(None))
-        colour = f"C{['adaptive', 'paper', 'threshold', 'gmap', 'mdsldr'].index(name)}"
+        colour = f"C{['adaptive', 'paper', 'threshold', 'gmap', 'clean_ap', 'obspol', 'mdsldr'].index(name)}"
         panel.plot(SNRS, shares, "o-", color=colour, label=f"{name} ({false:.1%} false)")
         rows.append([name, f"{false:.1%}", *(f"{share:.0%}" for share in shares[1:-2])])
     panel.set(title=f"{band.upper()} band, {RADARS[band].pulses} pulses", xlabel="SNR (dB)", ylabel="Rain gates kept")

@@ -92,8 +92,9 @@ def estimate(spectra: Complex, weights: Real, usable: Mask | None = None) -> Noi
     return Noise(h, v, vh, cross * pulses, shared * pulses)
 
 
-def prefer_given(found: Noise, h: float | None, v: float | None) -> Noise:
-    """Known noise powers replace the estimates. The V receiver also records vh."""
+def prefer_given(found: Noise, h: float | None, v: float | None, sender: int) -> Noise:
+    """Known noise powers replace the estimates. The third channel has the receiver that its `sender` has not."""
     if h is None and v is None:
         return found
-    return Noise(found.h if h is None else h, found.v if v is None else v, found.vh if v is None else v)
+    third = h if sender else v
+    return Noise(found.h if h is None else h, found.v if v is None else v, found.vh if third is None else third)

@@ -41,7 +41,7 @@ def run(
     if ldr_threshold is None:
         passed = threshold.spectral_rhohv(picture, sigma, radar.delay) > rho_threshold
     else:
-        passed = threshold.spectral_ldr(picture, sigma) < ldr_threshold
+        passed = threshold.spectral_ldr(picture, sigma, radar.sender) < ldr_threshold
     passed &= threshold.outside_notch(len(weights), notch)
     mask, steps = refine(passed, notch=notch, radius=radius, objects=objects, coverage=coverage, min_width=min_width)
     return measure(picture, mask, weights, radar, steps)
@@ -49,6 +49,6 @@ def run(
 
 def measure(picture: Complex, mask: Mask, weights: Real, radar: Radar, steps: dict[str, Real | Mask]) -> Filtered:
     """The products of the masked cells of (channel, gate, bin) spectra made with `weights`."""
-    noise = prefer_given(replace(estimate(picture, weights), cross=0j), radar.noise_h, radar.noise_v)
+    noise = prefer_given(replace(estimate(picture, weights), cross=0j), radar.noise_h, radar.noise_v, radar.sender)
     sums = unshrunk(masked_sums(picture, mask, noise, radar.delay, radar.stagger), lag_one_gain(weights))
     return Filtered(Products.of(sums, power(picture[0]).sum(-1), noise.h), mask, noise, steps)

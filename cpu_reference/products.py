@@ -32,6 +32,7 @@ class Radar:
     stagger: float = 0.0  # by which the odd pulses are late, in mean intervals
     is_coded: bool = False  # the transmitted phase changes from pulse to pulse
     zdr_gain: float = 1.0  # the ZDR offset, as a factor
+    sender: int = 0  # the channel whose pulses the third one hears: 0 if that is vh, and 1 if it is hv
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from .arrays import Complex, Real
 
 COSINE_TERMS = {"rect": (1.0,), "hann": (0.5, -0.5), "hamming": (0.54, -0.46), "blackman": (0.42, -0.5, 0.08)}
+COSINE_TERMS["blackman_nuttall"] = (0.3635819, -0.4891775, 0.1365995, -0.0106411)  # sidelobes of -98 dB
+COSINE_TERMS["nuttall"] = (0.355768, -0.487396, 0.144232, -0.012604)  # of -93 dB, which fall by 18 dB an octave
 
 
 def window(name: str, pulses: int) -> Real:

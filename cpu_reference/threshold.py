@@ -16,11 +16,11 @@ def spectral_rhohv(spectra: Complex, sigma: float, delay: float) -> Real:
         )
 
 
-def spectral_ldr(spectra: Complex, sigma: float) -> Real:
-    """The larger of the two sLDRs (gate, bin) in dB, NaN where either is undefined."""
-    hh, vv, vh, hv = smooth(power(spectra), gaussian(sigma))
+def spectral_ldr(spectra: Complex, sigma: float, sender: int) -> Real:
+    """The larger of the two sLDRs (gate, bin) in dB, or the one that there is. NaN where any is undefined."""
+    powers = smooth(power(spectra), gaussian(sigma))
     with np.errstate(invalid="ignore", divide="ignore"):
-        return 10 * np.log10(np.maximum(vh / hh, hv / vv))
+        return 10 * np.log10((powers[2:] / powers[sender : sender + len(powers) - 2]).max(axis=0))
 
 
 def outside_notch(pulses: int, notch: int) -> Mask:

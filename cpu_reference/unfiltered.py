@@ -15,7 +15,7 @@ def find_noise(samples: Complex, radar: Radar) -> Noise:
     """The noise of a ray, under a Hann window so that echoes do not leak into it."""
     weights = window("hann", samples.shape[-1])
     found = estimate(spectra(samples, weights), weights)
-    return prefer_given(replace(found, cross=0j), radar.noise_h, radar.noise_v)
+    return prefer_given(replace(found, cross=0j), radar.noise_h, radar.noise_v, radar.sender)
 
 
 def run(ray: Complex, radar: Radar) -> Filtered:

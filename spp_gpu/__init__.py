@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import BackendError, DataWarning, InputError
-from .filters import GMAP, SPP, Adaptive, MDsLDR, ThresholdFactors
+from .filters import GMAP, SPP, Adaptive, CleanAP, MDsLDR, ThresholdFactors
 
 if TYPE_CHECKING:
     from .engine import process, weather_mask
@@ -25,10 +25,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
-    "GMAP", "SPP", "Adaptive", "BackendError", "DataWarning", "InputError", "MDsLDR", "Sweep", "ThresholdFactors",
-    "compare", "detection_rates", "explain", "process", "process_archive", "read", "region_mask",
-    "release_memory", "simulate",
-    "to_datatree", "tune", "weather_mask", "write",
+    "GMAP", "SPP", "Adaptive", "BackendError", "CleanAP", "DataWarning", "InputError", "MDsLDR", "Sweep",
+    "ThresholdFactors", "compare", "detection_rates", "explain", "process", "process_archive", "read",
+    "region_mask", "release_memory", "simulate", "to_datatree", "tune", "weather_mask", "write",
 ]  # fmt: skip
 
 _HOMES = {

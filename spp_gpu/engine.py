@@ -112,7 +112,7 @@ def start(job: Job, backend: str, *, mask: bool = False, spectra: bool = False) 
 def _moments(job: Job, backend: str, output: Output) -> Moments:
     moments, fields = outline(job.sweep, job.filter, backend), dict(zip(FIELDS, output.fields, strict=True))
     removed = fields.pop("REMOVED")
-    moments.fields = {name: values for name, values in fields.items() if name != "LDR" or "vh" in job.sweep.channels}
+    moments.fields = {name: values for name, values in fields.items() if name != "LDR" or len(job.names) > 2}
     if job.filter.name == "adaptive" or any(group.plan.flags_trips for group in job.groups):
         moments.fields["REMOVED"] = removed.astype(np.uint8)
     moments.rays |= job.timing | dict(zip(("noise_h", "noise_v"), output.noise.T[:2].copy(), strict=True))

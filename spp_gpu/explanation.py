@@ -17,7 +17,7 @@ from .backends.job import Job
 from .backends.plan import Series
 from .backends.reference import decode, filter_series, levelled
 from .errors import InputError
-from .filters import SPP, Filter, resolve
+from .filters import SPP, Filter, preset_for, resolve
 from .model.moments import describe
 from .model.samples import Samples
 from .model.sweep import Sweep
@@ -26,8 +26,8 @@ from .model.sweep import Sweep
 def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr.Dataset:
     """One ray's pictures on (range, doppler), with the coordinate `velocity`.
 
-    `spectrum_hh` and the like are spectral reflectivities in dBZ. `srhohv` and `sldr` (the larger
-    of the two) are smoothed as the filter does, or else as `paper` would. The filter's steps
+    `spectrum_hh` and the like are spectral reflectivities in dBZ. `srhohv` and `sldr` (the larger,
+    if there are two) are smoothed as the filter does, or else as `paper` would. The filter's steps
     follow as masks, in the order of the attribute `steps`; the last is `mask`.
     """
     if not -sweep.shape[0] <= ray < sweep.shape[0]:
@@ -43,9 +43,9 @@ def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr
     own = job.filter if isinstance(job.filter, SPP) else None
     rho_sigma = own.sigma if own and not own.needs_cross_polar else SPP.c_band().sigma
     variables["srhohv"] = (cells, threshold.spectral_rhohv(picture, rho_sigma, series.delay), {"units": "1"})
-    if len(picture) == 4:
-        ldr_sigma = own.sigma if own and own.needs_cross_polar else SPP.x_band().sigma
-        variables["sldr"] = (cells, threshold.spectral_ldr(picture, ldr_sigma), {"units": "dB"})
+    if len(picture) > 2:
+        ldr_sigma = own.sigma if own and own.needs_cross_polar else preset_for(sweep).sigma
+        variables["sldr"] = (cells, threshold.spectral_ldr(picture, ldr_sigma, series.sender), {"units": "dB"})
     steps: dict[str, Any] = {**filtered.steps, "mask": filtered.mask}
     if "cleaned" in steps:
         variables["spectrum_cleaned"] = (cells, _to_dbz(series, steps.pop("cleaned")), dbz)
@@ -83,7 +83,7 @@ def _filtered(job: Job, series: Series) -> Filtered:
 def spectral_reflectivity(job: Job, ray: int) -> NDArray[np.float64]:
     """(gate, bin) dBZ of hh, after whatever the filter does to the samples themselves."""
     job, series = one_ray(job.sweep, job.filter, ray)
-    if job.filter.name in ("adaptive", "threshold", "gmap"):
+    if job.filter.name in ("adaptive", "threshold", "gmap", "clean_ap"):
         return _to_dbz(series, np.asarray(_filtered(job, series).steps["cleaned"], float))
     return _to_dbz(series, power(ray_spectra(job, job.channels[:1])[0]))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -62,7 +62,7 @@ class SPP(Filter):
         window: `rect`, `hann`, `hamming` or `blackman`.
         sigma: Bins of Gaussian smoothing along Doppler; 0 for none.
         rho_threshold: Step 1 keeps cells whose sρhv exceeds this.
-        ldr_threshold: dB. If given, step 1 instead keeps cells with both sLDRs below it.
+        ldr_threshold: dB. If given, step 1 instead keeps cells with both sLDRs below it, or the one that there is.
         notch: Bins cleared around zero Doppler; odd, or 0.
         radius: Cells, of the disk that step 2 closes with.
         objects: Step 3 keeps this many of the largest objects.
@@ -101,6 +101,11 @@ class SPP(Filter):
         """For alternating H and V with both cross-polar channels, as on its radar with 512 pulses."""
         return replace(cls(sigma=0, ldr_threshold=-7, notch=0, radius=3, min_width=11), **changes)
 
+    @classmethod
+    def obspol(cls, **changes: Any) -> SPP:
+        """OBSpol (Yin et al. 2019), the paper's forerunner for alternating H and V. Its numbers are unverified."""
+        return replace(cls(sigma=2, rho_threshold=0.95, radius=3, min_width=11), **changes)  # σ as a mean of 7 bins
+
     @property
     def needs_cross_polar(self) -> bool:
         return self.ldr_threshold is not None
@@ -137,7 +142,7 @@ class MDsLDR(Filter):
 
     Args:
         window: As in `SPP`.
-        ldr_threshold: dB; both sLDRs must lie below it.
+        ldr_threshold: dB; each sLDR must lie below it.
         run: Bins along Doppler, centred on a cell, that must all pass.
         box: Side of the square over which the passing cells are averaged.
         share: That average must exceed this.
@@ -196,9 +201,32 @@ class GMAP(Filter):
     log: float = _parameter(2.0, float)
 
 
-FILTERS: dict[str, type[Filter]] = {
-    kind.name: kind for kind in (Adaptive, SPP, MDsLDR, ThresholdFactors, GMAP, Unfiltered)
+@dataclass(frozen=True)
+class CleanAP(Filter):
+    """CLEAN-AP (Warde and Torres 2014). Its steps and defaults are unverified.
+
+    Args:
+        clutter_width: m/s, of the widest ground clutter.
+        log: dB of (signal + noise) over noise that a gate needs to be reported.
+    """
+
+    name: ClassVar[str] = "clean_ap"
+    backends: ClassVar[tuple[str, ...]] = ("reference",)
+    min_pulses: ClassVar[int] = 8
+    clutter_width: float = _parameter(0.4, float, 0.001, 5)
+    log: float = _parameter(2.0, float)
+
+
+FILTERS: dict[str, Callable[[], Filter]] = {
+    **{kind.name: kind for kind in (Adaptive, SPP, MDsLDR, ThresholdFactors, GMAP, CleanAP)},
+    "obspol": SPP.obspol,
+    "none": Unfiltered,
 }
+
+
+def preset_for(sweep: Sweep) -> SPP:
+    """What the name `paper` means. A single sLDR lets too many cells pass by chance, unless it is smoothed."""
+    return {2: SPP.c_band(), 3: SPP.x_band(sigma=1.5), 4: SPP.x_band()}[len(sweep.channels)]
 
 
 def with_parameters(base: Filter, parameters: Mapping[str, Any]) -> Filter:
@@ -211,14 +239,15 @@ def with_parameters(base: Filter, parameters: Mapping[str, Any]) -> Filter:
 
 def resolve(choice: str | Filter, sweep: Sweep, parameters: Mapping[str, Any] | None = None) -> Filter:
     """The filter that a name means for this sweep, checked against what the sweep has."""
-    cross_polar = len(sweep.channels) == 4
     if not isinstance(choice, Filter):
         check_name("filter", choice, FILTERS)
-        choice = SPP.x_band() if choice == "paper" and cross_polar else FILTERS[choice]()
+        choice = preset_for(sweep) if choice == "paper" else FILTERS[choice]()
     if parameters:
         choice = with_parameters(choice, parameters)
-    if choice.needs_cross_polar and not cross_polar:
-        raise InputError(f"the sLDR test of the filter {choice.name!r} needs the cross-polar channels vh and hv")
+    if choice.needs_cross_polar and len(sweep.channels) < 3:
+        raise InputError(
+            f"the sLDR test of the filter {choice.name!r} needs the cross-polar channels vh and hv, or one of them"
+        )
     if sweep.shape[2] < choice.min_pulses:
         raise InputError(f"the filter {choice.name!r} needs {choice.min_pulses} pulses a ray, not {sweep.shape[2]}")
     return choice

@@ -21,7 +21,7 @@ PULSE_PAIR_SNR = 2.0  # uncut gates above this need no mask; with more, weak rai
 def run(ray: Complex, radar: Radar, *, clutter_width: float, false_alarm: float, only_weather: bool) -> Filtered:
     pulses = ray.shape[-1]
     design = make_design(pulses, radar.nyquist, clutter_width, radar.scan_width, false_alarm, radar.stagger)
-    sound = faults.undo(blank_missing(ray[:3]), design)
+    sound = faults.undo(blank_missing(ray[:3]), design, radar.sender)
     calm = survey.calm(sound, design)
     samples, hit = bursts.repair(sound, ~calm, bursts.wary_pulses(pulses, radar.is_coded, is_notched=False))
     cleaned, band, clutter = ground.remove(samples, calm, design)

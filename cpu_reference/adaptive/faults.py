@@ -50,12 +50,12 @@ def steady_gain(witnesses: Complex, design: Design, passes: int) -> tuple[Comple
     return factor, bool(power(evidence.sum(axis=0)).sum() > GAIN_AGREES * power(evidence).sum())
 
 
-def undo(samples: Complex, design: Design) -> Complex:
+def undo(samples: Complex, design: Design, sender: int) -> Complex:
     """The samples (channel, gate, pulse) as a sound radar would give them."""
     is_lit = power(samples).sum(axis=(0, 2))[:, None] > 0
     samples = np.array([series - is_lit * offset(series) for series in samples])
     if steady_gain(samples[0, find_witnesses(samples[0], TRIAL_GROUPS)], design, passes=1)[1]:
         witnesses = samples[:2, find_witnesses(samples[0], WITNESS_GROUPS)]
-        for channel in range(2):  # vh comes from the pulses of hh, and vv may not
-            samples[channel::2] *= steady_gain(witnesses[channel], design, GAIN_PASSES)[0]
+        gains = np.array([steady_gain(each, design, GAIN_PASSES)[0] for each in witnesses])  # H and V may alternate
+        samples *= gains[[0, 1, sender][: len(samples)], None]
     return samples

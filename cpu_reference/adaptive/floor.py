@@ -120,4 +120,4 @@ def estimate(samples: Complex, raw: Sums, kept: Real, usable: Mask, radar: Radar
         profile = np.where(is_odd, ratio(level, usual), profile)
     if radar.noise_h is None and radar.noise_v is None:
         return found, profile
-    return tiles.prefer_given(found, radar.noise_h, radar.noise_v), np.ones(gates)
+    return tiles.prefer_given(found, radar.noise_h, radar.noise_v, radar.sender), np.ones(gates)

@@ -20,7 +20,7 @@ def run(
 ) -> Filtered:
     weights = make_window(window, ray.shape[-1])
     picture = spectra(blank_missing(ray), weights)
-    passed = threshold.spectral_ldr(picture, 0) < ldr_threshold
+    passed = threshold.spectral_ldr(picture, 0, radar.sender) < ldr_threshold
     whole_runs = count_around(passed, 1, run) == run
     dense = count_around(whole_runs, box, box) > share * box**2
     steps: dict[str, Real | Mask] = {"threshold": passed, "runs": whole_runs, "boxes": dense}

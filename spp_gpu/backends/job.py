@@ -55,9 +55,8 @@ class Job:
 
     @property
     def names(self) -> list[str]:
-        """hh and vv, then vh if it was recorded, then hv if the filter reads it."""
-        wanted = ("hh", "vv", "vh", "hv") if self.filter.needs_cross_polar else ("hh", "vv", "vh")
-        return [name for name in wanted if name in self.sweep.channels]
+        """hh and vv, then the cross-polar channels that were recorded. Only the test of sLDR reads a second."""
+        return list(self.sweep.channels)[: 4 if self.filter.needs_cross_polar else 3]
 
     @property
     def channels(self) -> list[Samples]:
@@ -93,7 +92,9 @@ class Job:
         axes = sweep.range.tobytes(), self.metres.tobytes(), surveyed
         for rays, waveform, _ in self._waveforms:
             own = plan.code_trips(sweep, waveform), plan.short_gates(sweep, rays, waveform)
-            setting = plan.Setting(self.filter, len(self.channels), *radar, offsets, *axes, *own)
+            setting = plan.Setting(
+                self.filter, len(self.names), int(self.names[2:3] == ["hv"]), *radar, offsets, *axes, *own
+            )
             groups.append(Group(rays, plan.make(waveform, setting)))
         if has_noise_by_gate(sweep) and any(group.plan.stage for group in groups):
             raise InputError("a noise for each gate is not supported where the echoes of several trips are told apart")

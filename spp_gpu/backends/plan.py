@@ -17,7 +17,7 @@ from cpu_reference.waveforms.trips import Trips
 from ..errors import InputError
 from ..filters import Filter, Unfiltered
 from ..model.limits import MAX_GATES
-from ..model.samples import Packed, on_gpu
+from ..model.samples import Packed
 from ..model.sweep import Sweep
 from ..model.waveform import BATCH, STAGGERED, UNIFORM, Waveform, is_whole_ratio
 
@@ -35,6 +35,7 @@ class Series:
 
     filter: Filter
     channels: int
+    sender: int  # see `Radar`
     pulses: range
     gates: range
     nyquist: float  # m/s, at the mean interval
@@ -71,6 +72,7 @@ class Setting(NamedTuple):
 
     filter: Filter
     channels: int
+    sender: int
     wavelength: float
     scan_width: float
     constant: float
@@ -167,8 +169,8 @@ def extended(metres: Metres, last: float) -> Metres:
 
 
 def short_gates(sweep: Sweep, rays: NDArray[np.intp], waveform: Waveform) -> int | None:
-    """How far the short pulses of a stagger or a batch were recorded. None for samples on a GPU, which are not read."""
-    if waveform.kind == UNIFORM or on_gpu(hh := sweep.channels["hh"]):
+    """How far the short pulses of a stagger or a batch were recorded. None for samples that only a back end reads."""
+    if waveform.kind == UNIFORM or not isinstance(hh := sweep.channels["hh"], Packed | np.ndarray):
         return None
     if isinstance(hh, Packed):
         return min(int(hh.pulses["gates"][rays][:, waveform.short].min(axis=1).max()), sweep.shape[1])
@@ -190,6 +192,7 @@ def make(waveform: Waveform, setting: Setting) -> Plan:
         return Series(
             method,
             setting.channels,
+            setting.sender,
             pulses,
             gates,
             *radar,

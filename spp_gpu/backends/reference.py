@@ -11,7 +11,7 @@ import numpy as np
 from cpu_reference import adaptive, moments, paper, unfiltered
 from cpu_reference.arrays import Complex, Real
 from cpu_reference.products import Filtered, Products, Radar
-from cpu_reference.rivals import gmap, mdsldr, threshold_factors
+from cpu_reference.rivals import clean_ap, gmap, mdsldr, threshold_factors
 from cpu_reference.spectra import blank_missing
 from cpu_reference.waveforms import alternating, batch, coded, overlay, staggered
 
@@ -26,6 +26,7 @@ _MODULES: dict[str, ModuleType] = {
     "mdsldr": mdsldr,
     "threshold": threshold_factors,
     "gmap": gmap,
+    "clean_ap": clean_ap,
 }
 
 
@@ -47,7 +48,7 @@ def filter_series(samples: Complex, series: Series, noise: Real) -> Filtered:
     h, v = (None if np.isnan(each) else each for each in noise[:2])
     recorded_h, recorded_v = np.nan_to_num(noise[2:])
     known = h, v, series.scan_width, recorded_h, recorded_v, series.constant, series.stagger
-    radar = Radar(series.nyquist, series.to_dbz, series.delay, *known, series.is_coded, series.zdr_gain)
+    radar = Radar(series.nyquist, series.to_dbz, series.delay, *known, series.is_coded, series.zdr_gain, series.sender)
     return _MODULES[series.filter.name].run(samples[series.index], radar, **asdict(series.filter))
 
 

@@ -41,6 +41,7 @@ class Geometry(NamedTuple):
 
     gates: int
     pulses: int
+    sender: int
     delay: float
     stagger: float
     constant: float  # `to_dbz` at 1 km
@@ -143,6 +144,7 @@ def geometry(series: Series) -> Geometry:
     return Geometry(
         gates=gates,
         pulses=pulses,
+        sender=series.sender,
         delay=float(delay),
         stagger=float(series.stagger),
         constant=float(series.constant),

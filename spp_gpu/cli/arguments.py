@@ -62,6 +62,8 @@ def _add_reading(command: Parser) -> None:
     add("--azimuth-step", type=float, metavar="DEG", help="centre the dwells on whole multiples of this angle")
     add("--packing", metavar="NAME", help="of Vaisala's 16-bit samples: high_snr (default) or legacy")
     add("--flip-velocity", action=argparse.BooleanOptionalAction, help="turn the signs of velocity and PHIDP")
+    add("--beat-side", type=int, metavar="SIGN", help="of IDRA: 1 or -1, the sign of the echoes' beat frequencies")
+    add("--doppler-sign", type=int, metavar="SIGN", help="of IDRA: 1 if phase falls as targets recede, else -1")
     add("--gate-spacing", type=float, metavar="M", help="metres, in place of the file's")
     add("--first-gate", type=float, metavar="M", help="metres to the first gate")
     add("--radar-id", type=int, metavar="N", help="which radar of an IWRF stream that holds several")

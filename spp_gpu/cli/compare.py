@@ -18,7 +18,7 @@ def run(options: Namespace) -> None:
     sweep, chosen = inputs.one_sweep(options, inputs.settings(options))
     with naming(options.input):
         sweep, truth = inputs.with_truth(options, sweep)
-        names = split(options.filters) if options.filters else [method.name for method in usable_filters(sweep)]
+        names = split(options.filters) if options.filters else usable_filters(sweep)
         methods = [resolve(name, sweep, chosen.parameters if name == chosen.filter else None) for name in names]
         with progress_bar(sweep.shape[0] * len(methods), " rays") as bar:
             compared = compare(sweep, methods, truth, backend=chosen.backend, progress=bar.update)

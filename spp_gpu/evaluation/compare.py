@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -46,29 +47,30 @@ def compare(
         filters: None takes every filter that this sweep allows.
         truth: A mask (ray, gate, bin), or the Dataset from `simulate`.
     """
-    methods = usable_filters(sweep) if filters is None else [resolve(choice, sweep) for choice in filters]
+    choices = usable_filters(sweep) if filters is None else list(filters)
+    methods = [resolve(choice, sweep) for choice in choices]
     if not methods:
         raise InputError("there is no filter to compare")
     weather = None if truth is None else as_mask(truth, sweep.shape)
     rows, labels = [], list[str]()
-    for method in methods:
+    for choice, method in zip(choices, methods, strict=True):
         result = process(sweep, method, backend, mask=weather is not None, progress=progress)
         figures = _without_truth(result) | ({} if weather is None else _against_truth(result, weather, truth))
         rows.append(result[["DBZH"]].assign(figures))
-        twins = sum(label.split()[0] == method.name for label in labels)
-        labels.append(f"{method.name} {twins + 1}" if twins else method.name)
+        name = choice if isinstance(choice, str) else method.name
+        twins = sum(label.split()[0] == name for label in labels)
+        labels.append(f"{name} {twins + 1}" if twins else name)
     comparison = xr.concat(rows, "filter", data_vars="all", combine_attrs="drop_conflicts")
     return comparison.assign_coords(filter=labels).assign(result[["DBTH", "sweep_mode"]])
 
 
-def usable_filters(sweep: Sweep) -> list[Filter]:
-    methods = []
+def usable_filters(sweep: Sweep) -> list[str]:
+    """Their names. DBTH stands for `none`."""
+    names = []
     for name in FILTERS:
-        try:
-            methods.append(resolve(name, sweep))
-        except InputError:
-            continue
-    return [method for method in methods if method.name != "none"]  # DBTH shows that
+        with suppress(InputError):
+            names += [name] * (resolve(name, sweep).name != "none")
+    return names
 
 
 def _without_truth(result: xr.Dataset) -> dict[str, Any]:

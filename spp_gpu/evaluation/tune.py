@@ -97,7 +97,7 @@ def _survey(sweep: Sweep, ray: int, spp: SPP, weather: Mask) -> tuple[Real, Mask
     job, series = one_ray(sweep, spp, ray)
     picture, weights = ray_spectra(job, job.channels), spectra.window(spp.window, sweep.shape[2])
     if spp.needs_cross_polar:
-        levels = threshold.spectral_ldr(picture, spp.sigma)
+        levels = threshold.spectral_ldr(picture, spp.sigma, series.sender)
     else:
         levels = threshold.spectral_rhohv(picture, spp.sigma, series.delay)
     other = ~closing.dilate(weather, TRUTH_MARGIN)

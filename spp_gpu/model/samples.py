@@ -1,4 +1,4 @@
-"""One channel's samples in the forms a sweep may hold them: NumPy, on a GPU, or packed as in a file."""
+"""One channel's samples in the forms a sweep may hold them: NumPy, on a GPU, or as a file has them."""
 
 from __future__ import annotations
 
@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from . import beat
+from .beat import Beat
 
 if TYPE_CHECKING:
     import cupy
 
 Bytes: TypeAlias = NDArray[np.uint8]
-Samples: TypeAlias = "NDArray[np.complexfloating] | cupy.ndarray | Packed"  # (ray, gate, pulse)
+Samples: TypeAlias = "NDArray[np.complexfloating] | cupy.ndarray | Packed | Beat"  # (ray, gate, pulse)
 
 _DLPACK_GPUS = (2, 13)  # CUDA and CUDA managed memory
 
@@ -143,7 +145,7 @@ def on_gpu(samples: object) -> bool:
 
 def adopt(name: str, given: object) -> Samples:
     """Check a channel given to `Sweep`, without copying it."""
-    if isinstance(given, Packed):
+    if isinstance(given, Packed | Beat):
         return given
     if on_gpu(given):
         from ..backends.cuda.device import as_cupy
@@ -160,7 +162,7 @@ def adopt(name: str, given: object) -> Samples:
 
 def to_numpy(samples: Samples | NDArray[np.bool_]) -> np.ndarray:
     """A plain array in host memory. Masked samples become NaN."""
-    if isinstance(samples, Packed):
+    if isinstance(samples, Packed | Beat):
         return samples.decode()
     return np.ma.filled(samples, np.nan) if isinstance(samples, np.ndarray) else samples.get()
 
@@ -173,6 +175,9 @@ def to_complex(real: NDArray[np.number], imag: NDArray[np.number]) -> NDArray[np
 
 def join(parts: Sequence[Mapping[str, Samples]]) -> dict[str, Samples]:
     """The channels of several runs of rays as one run. Shorter rays are filled up with missing samples."""
+    beats = [{name: each for name, each in part.items() if isinstance(each, Beat)} for part in parts]
+    if all(beats):
+        return {name: beat.joined([part[name] for part in beats]) for name in beats[0]}
     gates = max(part["hh"].shape[1] for part in parts)
     packed = [{name: each for name, each in part.items() if isinstance(each, Packed)} for part in parts]
     if not all(packed):

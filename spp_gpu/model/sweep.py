@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import DataWarning, InputError
 from . import named_arrays
+from .beat import Beat
 from .limits import check_size
 from .samples import Packed, Samples, adopt, to_numpy
 
@@ -208,7 +209,7 @@ class Sweep:
 
     def _samples(self, name: str) -> Samples | None:
         samples = self._channels.get(name)
-        return samples.decode() if isinstance(samples, Packed) else samples
+        return samples.decode() if isinstance(samples, Packed | Beat) else samples
 
 
 def from_arguments(arguments: Mapping[str, Any]) -> Sweep:
@@ -243,7 +244,10 @@ def _channels(**given: object) -> dict[str, Samples]:
     check_size(*shape[1:])
     if len({getattr(getattr(samples, "device", None), "id", None) for samples in channels.values()}) > 1:
         raise InputError("the channels must all lie in host memory, or all on one GPU")
-    if len({id(samples.data) if isinstance(samples, Packed) else None for samples in channels.values()}) > 1:
+    if (
+        len({id(each.data) if isinstance(each, Packed) else getattr(each, "form", None) for each in channels.values()})
+        > 1
+    ):
         return {name: to_numpy(samples) for name, samples in channels.items()}
     return channels
 

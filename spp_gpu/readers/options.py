@@ -59,6 +59,8 @@ class ReadOptions:
     radar_id: int | None = None
     azimuth_step: float | None = None
     packing: str | None = None
+    beat_side: int | None = None
+    doppler_sign: int | None = None
     variables: Mapping[str, str] = field(default_factory=dict)
     axes: str | None = None
     overrides: Mapping[str, float] = field(default_factory=dict)
@@ -89,6 +91,9 @@ def read_options(given: Mapping[str, Any]) -> ReadOptions:
                 check_name("variable", variable, VARIABLES)
         elif name == "packing":
             check_name(name, value, PACKINGS)
+        elif name in ("beat_side", "doppler_sign"):
+            if isinstance(value, bool) or value not in (1, -1):
+                raise InputError(f"{name} must be 1 or -1, not {value!r}")
         elif name == "axes":
             if not isinstance(value, str) or sorted(split(value)) not in (sorted(AXES), sorted(AXES[1:])):
                 raise InputError(f"axes must list ray, gate and pulse, or gate and pulse, with commas, not {value!r}")

@@ -17,8 +17,8 @@ import numpy as np
 from ..errors import DataWarning, InputError, display_name, naming
 from ..model.samples import join
 from ..model.sweep import CHANNELS, PER_RAY, SCALARS, Sweep, from_arguments
-from .formats import cinrad, iwrf, radarkit, vaisala
-from .labelled import arrays, containers
+from .formats import cinrad, gamic, iwrf, radarkit, vaisala
+from .labelled import containers, layouts
 from .options import OptionsFor, ReadOptions, implausible, read_options
 from .pulses import windows
 from .pulses.series import Piece, SweepEnd
@@ -29,7 +29,7 @@ from .sources.source import Allocate, Notes, Report, Source, plain_buffer
 from .sources.streams import Joined, Peekable, as_it_arrives, decompressed, open_binary
 
 PathLike = str | os.PathLike[str]
-FORMATS = (iwrf, vaisala, radarkit, cinrad)
+FORMATS = (iwrf, vaisala, radarkit, gamic, cinrad)
 _SNIFF, _SEARCH = 4096, 1 << 20  # bytes read to recognise a format, and to find one behind a damaged start
 
 
@@ -81,6 +81,8 @@ def read(path: PathLike | Sequence[PathLike], **options: Any) -> Iterator[Sweep]
         pulses: Transmitted pulses per ray, in place of the file's dwell.
         azimuth_step: Degrees; centre the dwells on whole multiples of this.
         packing: Of Vaisala's 16-bit samples, `high_snr` or `legacy`.
+        beat_side, doppler_sign: 1 or -1, in place of what an IDRA file shows: the sign of the echoes' beat
+            frequencies, and whether their phase falls (1) or rises as they recede.
         flip_velocity: Mirror Q, which turns the signs of velocity and PHIDP.
         gate_spacing, first_gate: Metres, in place of the file's ranges.
         radar_id: Which radar of an IWRF stream that holds several.
@@ -253,7 +255,8 @@ def _pieces(source: Source, options_for: OptionsFor) -> Iterator[tuple[str, Piec
         yield from ((found.NAME, piece) for piece in windows.pieces(parser, source, options_for))
     elif kind := containers.kind_of(source.peek(_SNIFF)):
         with source.as_file() as path, containers.open_store(path, kind) as store:
-            yield from ((kind, piece) for piece in arrays.pieces(store, source.notes, options_for))
+            name, pieces = layouts.pieces(store, source.notes, options_for)
+            yield from ((name or kind, piece) for piece in pieces)
 
 
 def _pulse_format(source: Source) -> ModuleType | None:
@@ -266,12 +269,14 @@ def _pulse_format(source: Source) -> ModuleType | None:
     if start[257:262] == b"ustar":
         raise InputError("it is a tar file, whose name must end in .tar, or .tar.gz and the like if it is compressed")
     found = _format_of(start) or next(
-        (each for each in (iwrf, vaisala) if each.begins_inside(source.peek(_SEARCH))), None
+        (each for each in (iwrf, vaisala, gamic) if each.begins_inside(source.peek(_SEARCH))), None
     )
     if found is None:
         raise InputError(
-            "the format is not recognised: it is not IWRF, Vaisala TS, RadarKit, CINRAD, .npz, NetCDF, HDF5 or MATLAB"
-            + "; if it continues another file, use --join" * (not source.joined and not foreign.is_foreign("", start))
+            "the format is not recognised: it is not IWRF, Vaisala TS, RadarKit, CINRAD, GAMIC, .npz, NetCDF, HDF5 or "
+            "MATLAB"
+            + "; if it continues another file, use --join"
+            * (not source.joined and not foreign.is_foreign("", start))
         )
     return found
 
@@ -295,10 +300,10 @@ def _completed(piece: Piece, options: ReadOptions, path: str) -> dict[str, Any]:
         arguments |= {name: arguments[name].conj() for name in CHANNELS if name in arguments}
         arguments |= {"tx_phase": np.negative(arguments["tx_phase"])} if "tx_phase" in arguments else {}
     arguments["attrs"] = {
+        "spp_calibrated": int("radar_constant" in arguments),
         **arguments.get("attrs", {}),
         "instrument_name": piece.radar,
         "source_file": path,
         "spp_velocity_flipped": int(options.flip_velocity),
-        "spp_calibrated": int("radar_constant" in arguments),
     }
     return arguments

@@ -157,7 +157,7 @@ def _from_file(common: dict[str, Any], flags: Table, path: str) -> Settings:
 
 
 def _check(table: Table, keys: tuple[str, ...]) -> None:
-    parameters = {name for kind in FILTERS.values() for name in kind.__annotations__} - {"name", "backends"}
+    parameters = {name for make in FILTERS.values() for name in asdict(make())}
     for key, value in table.items():
         if key in parameters:
             raise InputError(f"{key} is a filter parameter; put it under [parameters]")

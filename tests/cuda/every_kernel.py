@@ -12,9 +12,10 @@ import spp_gpu as spp
 from spp_gpu.backends.cuda import source
 from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
 from spp_gpu.evaluation.speed import in_order
+from spp_gpu.model.beat import Beat
 from spp_gpu.model.samples import Encoding
 from tests.gpu_emulator import driver
-from tests.sweeps import COMPILED_FILTERS, assert_alike, assert_alike_fields, faulty, packed_sweep
+from tests.sweeps import COMPILED_FILTERS, assert_alike, assert_alike_fields, faulty, packed_sweep, sweep_of
 from tests.waveforms.cuts import recorded
 
 if len(sys.argv) > 1:
@@ -51,6 +52,13 @@ assert_alike(*(spp.process(sweep, "adaptive", backend, mask=True) for backend in
 for encoding in Encoding:
     packed = packed_sweep(encoding, conjugate=True)
     assert_alike(*(spp.process(packed, "none", backend, mask=True) for backend in ("cuda", "reference")))
+
+codes = np.random.default_rng(0).integers(-3000, 3000, (3, 2, 2, 9, 50)).astype(">i2")
+beats = sweep_of(
+    [Beat(*each, range(1, 22), side=-1, conjugate=True) for each in codes[:2]], hv=Beat(*codes[2], range(1, 22))
+)
+beats = beats.replace(noise_h=np.geomspace(1e5, 1e3, 21)[None])
+assert_alike(*(spp.process(beats, "none", backend, mask=True) for backend in ("cuda", "reference")))
 
 for name in ("split", "SZ-2", "dual PRF magnetron", "batch 3+29", "staggered 2/3"):
     sweep, _, options = recorded(name, 2, 4000.0)

@@ -23,6 +23,7 @@ def finish(*command):
         "filters/test_moments",
         "filters/test_arrays",
         "filters/test_noise_by_gate",
+        "formats/test_idra",
         "waveforms/test_agreement",
         "cuda/test_host",
     ],

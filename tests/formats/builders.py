@@ -4,6 +4,7 @@ import struct
 from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 
 from spp_gpu.model.samples import high_snr_values
 from tests.sweeps import white
@@ -226,4 +227,38 @@ def cinrad(pulses, *, version=5, polarisation=3, coding=0, spacing=150, dwell=DW
     return records
 
 
-BUILDERS = {"iwrf": iwrf, "vaisala": vaisala, "radarkit": radarkit, "cinrad": cinrad}
+def gamic(pulses, *, sweep=0, single=False, reversed_indicator=False):
+    """One record per pulse, with H and V in turn from gate to gate. There are two more gates than are valid."""
+    records, sweeps, rates = [], np.resize(sweep, len(pulses)), np.rint(1 / pulses.prt).astype(int)
+    for i, samples in enumerate(pulses.samples):
+        payload = parts(np.pad(samples[: 2 - single], ((0, 0), (0, 2)), constant_values=9).T).astype("<f4").tobytes()
+        angles = (round(each[i] % 360 * 65536 / 360) % 65536 for each in (pulses.azimuth, pulses.elevation))
+        words = {0: ("2I", 12, 254 + len(payload) // 4), 6 if single else 10: ("I", samples.shape[1] + 2)}
+        words |= {141: ("2I", *angles), 147: ("3I", i, rates.max(), rates.min()), 240: ("3f", 0.1, 0.9, 0.9)}
+        words[152] = ("IfI", (rates[i] < rates.max()) != reversed_indicator, 150, samples.shape[1])
+        words[155] = ("2I", *divmod(START * 10**6 + round(pulses.time[i] * 1e6), 10**6))
+        words |= {244: ("4f", 1e-4, 2e-4, -30, -29), 249: ("3fi", 0.25, 0, 0, sweeps[i])}
+        record = block(1024, "<", {4 * word: value for word, value in words.items()}) + payload
+        records.append(record + bytes(-len(record) % 4096))
+    return records
+
+
+def ts2netcdf(path, pulses, *, alternating=False, first="h", kept=slice(None), **attrs):
+    """Alternating pulses hold the co-polar receiver and then the cross-polar one."""
+    samples, columns = np.array(pulses.samples)[kept], {"time_offset": pulses.time, "prt": pulses.prt}
+    columns |= {"azimuth": pulses.azimuth, "elevation": pulses.elevation, "tx_phase_deg": 0 * pulses.prt - 9999}
+    h, v = (slice(int(first != each), None, 2) if alternating else slice(None) for each in "hv")
+    series = {"Hc": (h, 0), "Vc": (v, 0), "Vx": (h, 1), "Hx": (v, 1)} if alternating else {"Hc": (h, 0), "Vc": (v, 1)}
+    attrs = {"radar_name": "TEST", "radar_wavelength_cm": 10.0, "radar_latitude_deg": 40.0} | attrs
+    attrs = {"cal_noise_dbm_hc": -40.0, "cal_base_dbz_1km_hc": -30.0, "cal_zdr_correction_db": 0.25} | attrs
+    variables = {"base_time": float(START), "range": ("gates", 1000 + 150.0 * np.arange(samples.shape[2]))}
+    for name in ("Hc", "Vc", "Hx", "Vx"):
+        rows, channel = series.get(name, (h, 0))
+        own = samples[rows, channel] if name in series else np.full_like(samples[rows, 0], -9999 - 9999j)
+        variables |= {f"I{name}": (("time", "gates"), own.real), f"Q{name}": (("time", "gates"), own.imag)}
+        variables |= {f"{key}_{name.lower()}": ("time", each[kept][rows]) for key, each in columns.items()}
+    xr.Dataset(variables, attrs=attrs).to_netcdf(path, format="NETCDF3_64BIT")
+    return path
+
+
+BUILDERS = {"iwrf": iwrf, "vaisala": vaisala, "radarkit": radarkit, "cinrad": cinrad, "gamic": gamic}

@@ -10,11 +10,14 @@ import gzip
 import resource
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import spp_gpu as spp
+from spp_gpu.evaluation import idra
+from spp_gpu.evaluation.scene import RADARS, Scene
 from tests.formats import builders
 from tests.formats.containers import CONTAINERS, arrays_of
 from tests.sweeps import echoes
@@ -40,7 +43,11 @@ def originals(folder):
     for name, save in CONTAINERS.items():
         save(folder / "original", arrays_of(echoes(0, 2, 4, 8)))
         files[name] = (folder / "original").read_bytes()
-    return files
+    builders.ts2netcdf(folder / "original", sent, alternating=True, proc_integration_cycle_pulses=16)
+    files["Ts2NetCDF"] = (folder / "original").read_bytes()
+    (scene := Scene(replace(RADARS["x"], pulses=16), 3, 12)).add_rain(30, 4, 1)
+    idra.write(folder / "original", scene)
+    return files | {"IDRA": (folder / "original").read_bytes()}
 
 
 def damaged(content, rng):

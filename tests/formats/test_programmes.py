@@ -62,7 +62,11 @@ def recorded(name, seed):
     is_rhi, rng = sweeps[0].mode == "rhi", np.random.default_rng(seed)
     numbers = np.arange(len(sent)) * len(sweeps) // len(sent)
     marks = {"sweep": numbers, "scan": {"sector": 1, "rhi": 3}.get(sweeps[0].mode, 8)}
-    form = {"radarkit": {"rhi": is_rhi}, "iwrf": marks if seed % 2 else {"scan": 0, "sweep": -1}}.get(name, {})
+    form = {
+        "radarkit": {"rhi": is_rhi},
+        "gamic": {"sweep": numbers * (seed % 2)},
+        "iwrf": marks if seed % 2 else {"scan": 0, "sweep": -1},
+    }.get(name, {})
     records = BUILDERS[name](sent, **form)
     head, body = records[: -len(sent)], list(itertools.compress(records[-len(sent) :], kept))
     if name == "iwrf":  # its metadata may come late, in any order
@@ -101,11 +105,7 @@ def through_a_pipe(content, monkeypatch, rng):
         return described(spp.read("-", pulses=DWELL))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("name", BUILDERS)
-def test_a_programme_comes_back(tmp_path, monkeypatch, name, seed):
-    (content, drawn), rng = recorded(name, seed), np.random.default_rng(seed)
-    found = described(spp.read(save(tmp_path / "whole", [content]), pulses=DWELL))
+def assert_as_drawn(found, drawn):
     assert [mode for mode, *_ in found] == [sweep.mode for sweep in drawn]
     for (_, angle, _, _, digits), sweep in zip(found, drawn, strict=True):
         assert abs((angle - sweep.fixed_angle + 180) % 360 - 180) < 2 * FLICKER
@@ -114,6 +114,13 @@ def test_a_programme_comes_back(tmp_path, monkeypatch, name, seed):
             BASE * np.real(digits) + abs(np.imag(digits)), np.add.outer(sweep.rays, range(DWELL))
         )
 
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("name", BUILDERS)
+def test_a_programme_comes_back(tmp_path, monkeypatch, name, seed):
+    (content, drawn), rng = recorded(name, seed), np.random.default_rng(seed)
+    found = described(spp.read(save(tmp_path / "whole", [content]), pulses=DWELL))
+    assert_as_drawn(found, drawn)
     assert through_a_pipe(content, monkeypatch, rng) == found
     cuts = itertools.pairwise([0, *np.sort(rng.integers(len(content), size=4)), len(content)])
     files = [save(tmp_path / f"part{i}", [content[start:stop]]) for i, (start, stop) in enumerate(cuts)]

@@ -6,11 +6,11 @@ import cmath
 import importlib
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.samples import Samples
 from .. import tables
 from ..job import FIELDS, PIPELINES, Job, Output, as_slice, single_precision
 from ..plan import CODED, OVERLAY, WITH_BATCH, WITH_STAGGER, Plan, Series
@@ -85,7 +85,7 @@ class Chain:
     def __call__(self, job: Job, rays: NDArray[np.intp], output: Output, ticks: Ticks) -> None:
         """Fill these rays of `output`."""
         index, factor, (gates, pulses) = as_slice(rays), np.ones(len(rays)), self.plan.series[0].shape
-        channels: Sequence[Samples]
+        channels: Sequence[Any]  # packed or complex64
         if _reads_in_place(job):
             channels = [channel[index] for channel in job.channels]
         else:

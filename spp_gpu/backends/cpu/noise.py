@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cpu_reference.noise import PASSES, START_SHARE, STRIDE
 
-from ..tables import Floats, Tiling
+from ..tables import Floats, Geometry, Tiling
 from .jit import inline, stage
 from .layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, aligned, block_count
 from .maths import INFINITY
@@ -153,13 +153,13 @@ def from_tiles(tiles: Floats, pulses: int, tiling: Tiling) -> tuple[Noise, float
 
 
 @stage
-def prefer_given(noise: Noise, scale: float, known: Known) -> Noise:
+def prefer_given(noise: Noise, sender: int, scale: float, known: Known) -> Noise:
     """`known` is at the samples' own scale, and gets the powers that are used."""
     h, v = known[0] * scale**2, known[1] * scale**2
     if not math.isnan(h):
-        noise = Noise(h, noise.v, noise.vh, 0.0, 0.0)
+        noise = Noise(h, noise.v, h if sender else noise.vh, 0.0, 0.0)
     if not math.isnan(v):
-        noise = Noise(noise.h, v, v, 0.0, 0.0)
+        noise = Noise(noise.h, v, noise.vh if sender else v, 0.0, 0.0)
     known[0], known[1] = noise.h / scale**2, noise.v / scale**2
     return noise
 
@@ -170,5 +170,5 @@ def uncorrelated(noise: Noise) -> Noise:
 
 
 @inline
-def estimate(tiles: Floats, pulses: int, tiling: Tiling, scale: float, known: Known) -> Noise:
-    return prefer_given(uncorrelated(from_tiles(tiles, pulses, tiling)[0]), scale, known)
+def estimate(tiles: Floats, geometry: Geometry, tiling: Tiling, scale: float, known: Known) -> Noise:
+    return prefer_given(uncorrelated(from_tiles(tiles, geometry.pulses, tiling)[0]), geometry.sender, scale, known)

@@ -87,7 +87,7 @@ def run(
             store(work.sums, (block, TOTAL), h)
             clock.lap(ticks, clock.NOISE)
             if spp.uses_ldr:
-                threshold.ldr_test(cells, series, plan.position, spp, own.spare, mask, gate)
+                threshold.ldr_test(cells, series, plan.position, geometry.sender, spp, own.spare, mask, gate)
             else:
                 if geometry.delay:
                     threshold.aligned_in_time(cells, geometry.phasors, own.spare)
@@ -95,7 +95,7 @@ def run(
             clock.lap(ticks, clock.THRESHOLD)
         closing.keep_bins(mask, spp.passband)
         refine(mask, gates, pulses, spp, own.closing, own.runs, ticks)
-        floor = noise.estimate(own.tiles, pulses, tiling, scale, rays.noise[ray])
+        floor = noise.estimate(own.tiles, geometry, tiling, scale, rays.noise[ray])
         clock.lap(ticks, clock.NOISE)
         for block in range(len(own.cells)):
             gate, sums = block * LANES, work.sums[block]

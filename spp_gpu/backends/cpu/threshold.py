@@ -62,12 +62,16 @@ def rhohv_test(cells: Floats, bins: int, total_h: Vec, total_v: Vec, spp: Paper,
 
 
 @stage
-def ldr_test(cells: Floats, series: Floats, position: Ints, spp: Paper, spare: Floats, mask: Words, gate: int) -> None:
-    """hv is read from the transformed `series`: no later stage needs it."""
+def ldr_test(
+    cells: Floats, series: Floats, position: Ints, sender: int, spp: Paper, spare: Floats, mask: Words, gate: int
+) -> None:
+    """The last channel is read from the transformed `series`. With only three, one sLDR is tested twice."""
     bins, is_smoothed = len(position), len(spp.taps) > 1
     for k in range(bins):
-        real, imag = sample(series, 3, item(position, k))
+        real, imag = sample(series, len(series) - 1, item(position, k))
         h, v, vh, hv = load(cells, (HH, k)), load(cells, (VV, k)), load(cells, (VH, k)), real * real + imag * imag
+        if len(series) == 3:
+            h = v = v if sender else h
         if is_smoothed:
             _put(spare, k, h, v, vh, hv)
         else:

@@ -58,7 +58,7 @@ def run(
                 fft.transform(own.series, channel, plan, work.spare, ahead)
             spectra.products(own.series, plan.position, own.cells)
             noise.add_powers(own.cells, block, tiling, work.barred, work.tile_sums, own.tiles)
-        floor = noise.estimate(own.tiles, pulses, tiling, scale, known)
+        floor = noise.estimate(own.tiles, geometry, tiling, scale, known)
         for block in range(len(work.sums)):
             pulse_pair(work.sums[block], floor, geometry.delay)
             rest, at = (splat(floor.h), splat(1), splat(0)), rays.first_gate + block * LANES

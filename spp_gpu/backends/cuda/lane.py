@@ -6,9 +6,10 @@ import cupy
 import numpy as np
 from numpy.typing import NDArray
 
+from ...model.beat import Beat
 from ...model.samples import PULSE, Bytes, Packed, Samples, span
 from ..job import Job, Output, single_precision
-from . import pinned
+from . import beat, pinned
 from .chain import Chain
 from .decode import COMPLEX64, COMPLEX128, PACKED
 from .launch import Source
@@ -16,6 +17,12 @@ from .launch import Source
 
 def _strided(address: int, steps: tuple[int, ...], form: int) -> Source:
     return Source(address, 0, steps[0], steps[1], steps[2], form)
+
+
+def bytes_per_ray(channels: list[Samples]) -> int:
+    """A bound on what a lane needs of the device."""
+    _, gates, pulses = (hh := channels[0]).shape
+    return len(channels) * pulses * (beat.BYTES * hh.i.shape[2] if isinstance(hh, Beat) else 8 * gates)
 
 
 class _Inlet:
@@ -49,18 +56,19 @@ class Lane:
         )
         self.samples, self.pulses = _Inlet(), _Inlet()
         self.chains, self.factor = list[Chain](), np.ones(0)
+        self.gating: beat.Gating | None = None
 
     @property
     def nbytes(self) -> int:
-        return int(self.samples.device.nbytes + self.pulses.device.nbytes)
+        gated = 2 * self.gating.sweeps.nbytes if self.gating else 0
+        return int(self.samples.device.nbytes + self.pulses.device.nbytes + gated)
 
     def launch(self, job: Job, part: slice, work: list[tuple[Chain, NDArray[np.intp]]], output: Output) -> None:
         """Set the rays `part` going, each in its chain. The job's samples must stay as they are until `collect`."""
         kernels = cupy.cuda.get_current_stream()
         self.chains, self.factor = [chain for chain, _ in work], np.ones(part.stop - part.start)
         sources = self._send(job.channels, part)
-        self.uploaded.record(self.copies)
-        kernels.wait_event(self.uploaded)
+        self._await_upload()
         for chain, rays in work:
             chain.launch(job, rays, part.start, sources, self.factor)
             if isinstance(output.mask, cupy.ndarray):
@@ -71,10 +79,17 @@ class Lane:
             chain.fetch(isinstance(output.mask, np.ndarray), self.copies)
         self.downloaded.record(self.copies)
 
+    def _await_upload(self) -> None:
+        """The current stream does, and not the host."""
+        self.uploaded.record(self.copies)
+        cupy.cuda.get_current_stream().wait_event(self.uploaded)
+
     def _send(self, channels: list[Samples], part: slice) -> tuple[Source, ...]:
         """Device arrays stay where they lie, and a file's bytes go as they are."""
         if packed := [each[part] for each in channels if isinstance(each, Packed)]:
             return self._send_packed(packed)
+        if beats := [each[part] for each in channels if isinstance(each, Beat) and beat.goes_as_it_is(each)]:
+            return self._send_beats(beats)
         if resident := [each for each in channels if isinstance(each, cupy.ndarray)]:
             forms = (COMPLEX64 if each.dtype == np.complex64 else COMPLEX128 for each in resident)
             return tuple(
@@ -108,6 +123,16 @@ class Lane:
             Source(address, table + i * size, *steps, PACKED, mirrored=each.conjugate)
             for i, each in enumerate(channels)
         )
+
+    def _send_beats(self, channels: list[Beat]) -> tuple[Source, ...]:
+        parts = [part for each in channels for part in (each.i, each.q)]
+        staged, (rays, pulses, length) = self.samples.stage(len(parts) * parts[0].nbytes), parts[0].shape
+        np.concatenate(parts, out=staged.view(parts[0].dtype).reshape(-1, pulses, length))
+        if not (self.gating and self.gating.fits(len(channels) * rays * pulses, length)):
+            self.gating = beat.Gating(len(channels) * rays * pulses, length)
+        address = self.samples.send(staged, self.copies)
+        self._await_upload()
+        return self.gating(address, channels)
 
     def collect(self, output: Output) -> list[Chain]:
         """Wait for the batch in flight and store its results. Returns its chains, which are free again."""

@@ -35,10 +35,10 @@ KERNEL add_tiles(Shape s, const float2* series, int taper, const float2* totals,
 }
 
 // A block for each ray.
-KERNEL estimate(Shape s, const float* tiles, int count, int start_percent, const float* cuts, const int* shifts,
-                double* known, Noise* noises) {
+KERNEL estimate(Shape s, const float* tiles, int count, int start_percent, const float* cuts, int sender,
+                const int* shifts, double* known, Noise* noises) {
     const Index ray = blockIdx.x;
     float shared;
     const Noise n = from_tiles(s, tiles + ray * PLANES * count, count, start_percent, cuts, shared);
-    if (threadIdx.x == 0) noises[ray] = prefer_given({n.h, n.v, n.vh, 0, 0}, shifts[ray], known + KNOWN * ray);
+    if (threadIdx.x == 0) noises[ray] = prefer_given({n.h, n.v, n.vh, 0, 0}, sender, shifts[ray], known + KNOWN * ray);
 }

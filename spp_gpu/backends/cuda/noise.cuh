@@ -62,11 +62,12 @@ DEVICE Noise from_tiles(Shape s, const float* tiles, int count, int start_percen
 }
 
 // One thread calls this. `known` is at the samples' own scale, and gets the powers that are used.
-DEVICE Noise prefer_given(Noise n, int shift, double* known) {
+DEVICE Noise prefer_given(Noise n, int sender, int shift, double* known) {
     const double h = ldexp(known[0], 2 * shift), v = ldexp(known[1], 2 * shift);
     if (h == h || v == v) n.cross_real = n.cross_imag = 0;
     if (h == h) n.h = h;
-    if (v == v) n.v = n.vh = v;
+    if (v == v) n.v = v;
+    if (const double third = sender ? h : v; third == third) n.vh = third;
     known[0] = ldexp(double(n.h), -2 * shift), known[1] = ldexp(double(n.v), -2 * shift);
     return n;
 }

@@ -34,4 +34,6 @@ class NoiseEstimate:
         """Fill `noises`, and what is not given of `known_noise`."""
         work, shape = self.work, self.work.shape
         self.add_tiles()
-        _estimate(shape.rays, THREADS, shape, *self.search, work.shifts, work.known_noise, work.noises)
+        _estimate(
+            shape.rays, THREADS, shape, *self.search, work.geometry.sender, work.shifts, work.known_noise, work.noises
+        )

@@ -33,7 +33,7 @@ class Pipeline:
         assert isinstance(series.filter, SPP)
         spp = tables.paper(series.filter, work.shape.pulses)
         self.work, self.passed = work, new_mask(work.shape)
-        self.decode, self.transform = Decoder(work, windowed=True), fft.Transform(work)
+        self.decode, self.transform = Decoder(work, windowed=True), fft.Transform(work.series)
         self.decode_plain = Decoder(work, windowed=False)
         self.threshold, self.refine = Threshold(work, spp), Refinement(work.shape, spp)
         self.find_noise = NoiseEstimate(work, tables.tiling(series), fft.WINDOWED)

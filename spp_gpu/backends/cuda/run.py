@@ -22,6 +22,7 @@ from ..job import Job, Output
 from . import device, pinned
 from .chain import Chain, bytes_per_ray
 from .lane import Lane
+from .lane import bytes_per_ray as lane_bytes
 from .launch import Shape
 from .workspace import new_mask, upload
 
@@ -87,7 +88,7 @@ class _Run:
             if job.want_mask and resident:
                 self.output = replace(self.output, mask=cupy.empty(job.sweep.shape, bool))
         rays, gates, pulses = job.sweep.shape
-        each_ray = 8 * len(job.channels) * gates * pulses + max(bytes_per_ray(plan) for _, plan in job.groups)
+        each_ray = lane_bytes(job.channels) + max(bytes_per_ray(plan) for _, plan in job.groups)
         most = max(min(budget // (IN_FLIGHT + 1) // each_ray, MOST_CELLS // (gates * pulses)), 1)
         self.batch = min(1 << (rays - 1).bit_length(), most)  # few sizes, so that lanes are used again
 

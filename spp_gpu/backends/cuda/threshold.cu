@@ -3,8 +3,9 @@
 
 // The four values that the test smooths. For rhohv each gate is scaled to unit power, as it multiplies powers,
 // and the `lag` of vv is undone.
-DEVICE float4 terms(Shape s, const float2* series, Place at, int k, bool uses_ldr, float2 per_total, float2 lag) {
+DEVICE float4 terms(Shape s, const float2* series, Place at, int k, bool uses_ldr, int sender, float2 per_total, float2 lag) {
     const Cell c = cell(s, series, at, k, WINDOWED);
+    if (uses_ldr && s.channels == 3) return make_float4(sender ? c.v : c.h, sender ? c.v : c.h, c.vh, c.vh);
     if (uses_ldr) return make_float4(c.h, c.v, c.vh, power(amplitude(s, series, at, 3, k, WINDOWED)));
     const float2 cross = c.cross * (sqrtf(per_total.x) * sqrtf(per_total.y)) * conjugate(lag);
     return make_float4(c.h * per_total.x, c.v * per_total.y, cross.x, cross.y);
@@ -12,7 +13,7 @@ DEVICE float4 terms(Shape s, const float2* series, Place at, int k, bool uses_ld
 
 // A warp for each gate. Each word's bins and their neighbours are staged in shared memory, 32 taps at a time.
 KERNEL threshold(Shape s, const float2* series, const float2* totals, const float2* lags, const float* taps,
-                 int tap_count, bool uses_ldr, float limit, const unsigned* passband, unsigned* mask) {
+                 int tap_count, bool uses_ldr, int sender, float limit, const unsigned* passband, unsigned* mask) {
     __shared__ float4 staged[WARPS][2 * WARP];
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
@@ -23,7 +24,7 @@ KERNEL threshold(Shape s, const float2* series, const float2* totals, const floa
             const int count = min(tap_count - first, WARP);
             for (int i = lane(); i < WARP + count - 1; i += WARP) {
                 const int k = wrap(word * WARP + first - tap_count / 2 + i, s.pulses);
-                staged[warp()][i] = terms(s, series, at, k, uses_ldr, per_total, lags[k]);
+                staged[warp()][i] = terms(s, series, at, k, uses_ldr, sender, per_total, lags[k]);
             }
             __syncwarp();
             for (int i = 0; i < count; ++i) {

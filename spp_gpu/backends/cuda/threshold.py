@@ -12,7 +12,7 @@ _threshold = Kernel("threshold.cu", "threshold")
 class Threshold:
     def __init__(self, work: Workspace, spp: Paper) -> None:
         self.work = work
-        self.test = upload(spp.taps), len(spp.taps), spp.uses_ldr, spp.limit, upload(spp.passband)
+        self.test = upload(spp.taps), len(spp.taps), spp.uses_ldr, work.geometry.sender, spp.limit, upload(spp.passband)
 
     def __call__(self, mask: cupy.ndarray) -> None:
         work, shape = self.work, self.work.shape

@@ -11,7 +11,7 @@ from .workspace import Workspace
 
 class Pipeline:
     def __init__(self, series: Series, work: Workspace) -> None:
-        self.work, self.decode, self.transform = work, Decoder(work, windowed=False), fft.Transform(work)
+        self.work, self.decode, self.transform = work, Decoder(work, windowed=False), fft.Transform(work.series)
         self.find_noise = NoiseEstimate(work, tables.tiling(series), fft.HANN)
 
     def __call__(self, channels: tuple[Source, ...], look: Step | None) -> None:

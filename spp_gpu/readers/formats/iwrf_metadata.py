@@ -40,8 +40,17 @@ def byte_order(packet: bytes) -> str:
     return "<" if packet[2:4] == b"ww" else ">"
 
 
-def _present(value: float) -> float | None:
+def present(value: float) -> float | None:
     return value if math.isfinite(value) and abs(value + 9999) > 0.001 else None
+
+
+def radar_constant(
+    base: float | None, noise: float | None, constant: float | None, gain: float | None, correction: float | None
+) -> float | None:
+    """`Sweep`'s, from IWRF's dBZ of the noise at 1 km and that noise, or else its constant and the receiver's gain."""
+    if base is not None and noise is not None and (base or not constant):
+        return base - noise + (correction or 0)
+    return abs(constant) - gain + (correction or 0) if constant and gain is not None else None
 
 
 class Metadata:
@@ -59,7 +68,7 @@ class Metadata:
         packet = self.packets.get(kind, b"")
         if offset + 4 > len(packet):
             return None
-        return _present(struct.unpack_from(byte_order(packet) + form, packet, offset)[0])
+        return present(struct.unpack_from(byte_order(packet) + form, packet, offset)[0])
 
     def _positive(self, *places: Place, form: str = "f") -> float | None:
         """The first of some fields that is set."""
@@ -85,14 +94,6 @@ class Metadata:
     def full_scale(self) -> float:
         return full_scale(self._get(RVP8_INFO, 200))
 
-    def _radar_constant(self) -> float | None:
-        base, noise = self._get(CALIBRATION, 148), self._get(CALIBRATION, 116)
-        constant, gain = self._get(CALIBRATION, 108), self._get(CALIBRATION, 132)
-        correction = self._get(CALIBRATION, 280) or 0.0
-        if base is not None and noise is not None and (base or not constant):
-            return base - noise + correction
-        return abs(constant) - gain + correction if constant and gain is not None else None
-
     def _polarisation(self, form: PulseForm) -> polarisation.Polarisation | None:
         """By the mode of the receivers, or else by that of the transmitter, or else by the pulse's flag."""
         sent = self._code((PROCESSING, 128), (XMIT_INFO, 68)) or (4 if form.both_sent else 0)
@@ -113,7 +114,7 @@ class Metadata:
         return self._setups[form]
 
     def _new_setup(self, form: PulseForm) -> Setup:
-        start, spacing = map(_present, struct.unpack("<>"[form.big_endian] + "2f", form.geometry))
+        start, spacing = map(present, struct.unpack("<>"[form.big_endian] + "2f", form.geometry))
         received = self._polarisation(form)
         wavelength = self._positive((RADAR_INFO, 80), (CALIBRATION, 56), (RVP8_INFO, 196))
         layout = Layout(
@@ -125,7 +126,7 @@ class Metadata:
         )
         arguments = {
             "wavelength": wavelength and wavelength / 100,
-            "radar_constant": self._radar_constant(),
+            "radar_constant": radar_constant(*(self._get(CALIBRATION, at) for at in (148, 116, 108, 132, 280))),
             "zdr_offset": self._get(CALIBRATION, 212),
             "ldr_offset": self._get(CALIBRATION, 216),
             # Alternating pulses need the system's phase out of PHIDP, or the velocity is unfolded wrongly.

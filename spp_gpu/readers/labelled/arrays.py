@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -11,7 +12,7 @@ from ...errors import InputError
 from ...model import named_arrays
 from ...model.limits import MAX_RAYS, PIECE_BYTES, check_size
 from ...model.sweep import CHANNELS, NOISES, PER_RAY, check_sweep_version
-from ..options import VARIABLES, OptionsFor, ReadOptions
+from ..options import VARIABLES, OptionsFor, ReadOptions, split
 from ..pulses import scans
 from ..pulses.series import Piece, SweepEnd
 from ..sources.source import Notes
@@ -57,12 +58,28 @@ def pieces(store: Store, notes: Notes, options_for: OptionsFor) -> Iterator[Piec
     if any(other != shape for other, _ in channels.values()):
         shapes = ", ".join(f"{key} {each[0]}" for key, each in channels.items())
         raise InputError(f"the channels differ in shape: {shapes}")
+    if "range" in names:
+        _check_range(store, names["range"], names["hh"], shape[1], notes, options)
     if len(shape) == 2:
         yield from continuous.pieces(shape, blocks, arguments, radar, notes, options_for)
         return
     if options.azimuth_step:
         notes.warn("its rays are already cut, so azimuth_step was not applied")
     yield from _in_rays(shape, blocks, arguments, radar, options, is_one_sweep=version is not None)
+
+
+def _check_range(store: Store, name: str, hh: str, gates: int, notes: Notes, options: ReadOptions) -> None:
+    """Samples along another axis than the file's ranges, such as those of a beat signal, are no gates."""
+    if name not in store.arrays or (count := math.prod((own := store.arrays[name]).shape)) == 1:
+        return
+    dims = store.arrays[split(hh)[0]].dims
+    if count != gates and not options.gate_spacing:
+        raise InputError(
+            f"range needs {gates} values, one per gate, but {name} has {count}: that axis of {hh} may not be range; "
+            "set axes, or gate_spacing if it is"
+        )
+    if count != gates or (any(own.dims) and all(dims) and dims and not set(own.dims) & set(dims)):
+        notes.warn(f"{name} does not lie along an axis of {hh}; check that the samples are those of range gates")
 
 
 def _per_ray(arguments: dict[str, object], rays: int, gates: int, pulses: int) -> dict[str, np.ndarray]:

@@ -21,14 +21,14 @@ from .containers.store import Store
 from .variables import MOST_VALUES, Block, text, whole
 
 
-class _Pulses:
-    """Both the stream of the samples' bytes and its parser."""
+class ArrayPulses:
+    """Both the stream of the samples' bytes and its parser. Each of the `blocks` reads a receiver's (pulse, gate)."""
 
     def __init__(
         self, blocks: list[Block], gates: int, setup: Setup, columns: dict[str, NDArray[np.number]], notes: Notes
     ) -> None:
         self._blocks, self._gates, self._setup, self._columns = blocks, gates, setup, columns
-        self._size, self._read, self._parsed, self._left = 16 * gates, 0, 0, np.zeros(0, np.uint8)
+        self._size, self._read, self._parsed, self._left = 8 * gates * len(blocks), 0, 0, np.zeros(0, np.uint8)
         self.source = Source(self, notes)
 
     def readinto(self, buffer: memoryview) -> int:
@@ -49,7 +49,7 @@ class _Pulses:
         places = {
             "position": source.base + starts,
             "start": starts,
-            "stride": self._size // 2,
+            "stride": 8 * self._gates,
             "end": starts + self._size,
         }
         own = {name: column[rows] for name, column in self._columns.items()}
@@ -81,7 +81,7 @@ def pieces(
     for name in arguments.keys() - {"attrs"}:
         values = np.ravel(np.asarray(arguments[name]))
         arguments[name] = values[None] if name in NOISES and len(values) == gates else values[0]
-    pulses = _Pulses(
+    pulses = ArrayPulses(
         list(blocks.values()), gates, Setup(layout, radar, arguments, mode, mirrored, cohered), columns, notes
     )
     return windows.pieces(pulses, pulses.source, options_for)

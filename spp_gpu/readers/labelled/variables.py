@@ -87,5 +87,5 @@ def _axes_from(dims: tuple[str, ...], count: int) -> list[str]:
     return order if sorted(order) == sorted(AXES) else list(AXES)
 
 
-def listing(store: Store) -> str:
-    return ", ".join(list(store.arrays)[:20]) or "no arrays"
+def listing(store: Store, most: int = 20) -> str:
+    return ", ".join(list(store.arrays)[:most]) or "no arrays"

@@ -31,7 +31,7 @@ def _burst_phases(table: PulseTable, own: Indices, channel: int, samples: Packed
     return np.angle(Packed(samples.data, pulses, 1).decode()[:, 0], deg=True).astype(float)
 
 
-def _varies(degrees: Degrees) -> bool:
+def varies(degrees: Degrees) -> bool:
     return bool(np.isfinite(degrees).all() and abs(np.mean(np.exp(1j * np.radians(np.diff(degrees))))) < 0.99)
 
 
@@ -76,7 +76,7 @@ class Coding:
             own = picked[:, pulse :: polarisation.interval]
             return [_burst_phases(table, own, channel, channels[name]), *table.phase[own].T[[min(channel, 1), 0]].mT]
 
-        witnesses = {number: each for number, each in enumerate(sent("hh")[:2]) if hh.shape[2] > 1 and _varies(each)}
+        witnesses = {number: each for number, each in enumerate(sent("hh")[:2]) if hh.shape[2] > 1 and varies(each)}
         if not witnesses:
             return {"cohered": True}
         if not self.verdict or self.verdict.witness not in witnesses:
@@ -86,7 +86,7 @@ class Coding:
             self.comes_cohered = cohered
         phase, turned = witnesses[witness], {}
         for name, samples in channels.items():  # each channel is brought to the phase of hh, or to none
-            carried = 0 if cohered else next((each for each in sent(name)[witness:] if _varies(each)), phase)
+            carried = 0 if cohered else next((each for each in sent(name)[witness:] if varies(each)), phase)
             if np.any(turn := (0 * phase if self.comes_cohered else phase) - carried):
                 turned[name] = samples.turned(_phasors(turn))
         return {"cohered": self.comes_cohered, "tx_phase": phase, **turned}

@@ -124,7 +124,9 @@ def _check_resources(settings: Settings, workers: int | None, scheduler: str | N
 
 def _gpus(settings: Settings) -> list[str]:
     chosen = settings.choices()
-    return devices.visible() if chosen.backend in ("auto", "cuda") and "cuda" in FILTERS[chosen.filter].backends else []
+    return (
+        devices.visible() if chosen.backend in ("auto", "cuda") and "cuda" in FILTERS[chosen.filter]().backends else []
+    )
 
 
 class _Run:

@@ -52,9 +52,11 @@ def _survey(block: int, design: Design, work: Workspace, own: Scratch) -> None:
 
 
 @stage
-def _fetch(rays: Rays, ray: int, scale: float, gates: int, design: Design, work: Workspace, own: Scratch) -> None:
+def _fetch(
+    rays: Rays, ray: int, scale: float, geometry: Geometry, design: Design, work: Workspace, own: Scratch
+) -> None:
     """The samples, as a sound radar would give them."""
-    blocks, was_offset = len(own.series), False
+    blocks, gates, was_offset = len(own.series), geometry.gates, False
     for block in range(blocks):
         decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, work.flat, own.series[block], work.spare)
         clock.lap(rays.ticks, clock.DECODE)
@@ -64,7 +66,7 @@ def _fetch(rays: Rays, ray: int, scale: float, gates: int, design: Design, work:
         was_offset |= faults.remove_offset(own.series, channel, work.sums, own.gates)
     for block in range(blocks * was_offset):
         _survey(block, design, work, own)
-    for block in range(blocks * faults.steady(design, work.spare, own)):
+    for block in range(blocks * faults.steady(geometry.sender, design, work.spare, own)):
         _survey(block, design, work, own)
     clock.lap(rays.ticks, clock.FAULTS)
 
@@ -137,7 +139,7 @@ def _find_noise(
         floor.under_echoes(own.series, position, math.sqrt(found.h * found.v), own.cells, own.floors, gates)
     for gate in range(0, 0 if math.isnan(known[0]) and math.isnan(known[1]) else geometry.gates, LANES):
         put(gates, PROFILE, gate, splat(1))
-    return noise.prefer_given(found, scale, known)
+    return noise.prefer_given(found, geometry.sender, scale, known)
 
 
 @stage
@@ -261,7 +263,7 @@ def run(
     clock.start(rays.ticks)
     for ray in range(len(rays.scales)):
         scale = scale_of(rays, ray, geometry, work.spare)
-        _fetch(rays, ray, scale, geometry.gates, design, work, own)
+        _fetch(rays, ray, scale, geometry, design, work, own)
         _transform(rays, ray, geometry.stagger, plan, design, work, own)
         found = _find_noise(rays.noise[ray], scale, geometry, tiling, position, design, work, own)
         clock.lap(rays.ticks, clock.NOISE)

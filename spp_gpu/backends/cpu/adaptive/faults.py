@@ -113,7 +113,7 @@ def _steady_gain(channel: int, stride: int, passes: int, design: Design, folded:
 
 
 @stage
-def steady(design: Design, folded: Floats, own: Scratch) -> bool:
+def steady(sender: int, design: Design, folded: Floats, own: Scratch) -> bool:
     """Undo the ray's jitter and hum. Returns whether there were any."""
     groups = 0
     for block in range(len(own.series)):
@@ -123,8 +123,8 @@ def steady(design: Design, folded: Floats, own: Scratch) -> bool:
         if not _steady_gain(step // 2, -(-groups // most), passes, design, folded, own) and step == 0:
             return False
         for block in range(len(own.series) if step else 0):
-            for channel in range(step // 2, own.series.shape[1], 2):
-                for pulse in range(len(own.factor)):
+            for channel in range(own.series.shape[1]):
+                for pulse in range(len(own.factor) if (channel if channel < 2 else sender) == step // 2 else 0):
                     turned = _turned(own.series[block], channel, pulse, own.factor)
                     put_sample(own.series[block], channel, pulse, turned[0], turned[1])
     return groups > 0

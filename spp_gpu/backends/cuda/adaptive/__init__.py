@@ -69,7 +69,7 @@ class Pipeline:
         self.shapes = cupy.empty((room.all_gates, PROBES), np.complex64)
         self.correlations, self.thresholds = cupy.empty(room.rays, np.float32), cupy.empty(room.rays, np.complex64)
 
-        self.decode, self.transform = Decoder(work, windowed=False), fft.Transform(work)
+        self.decode, self.transform = Decoder(work, windowed=False), fft.Transform(work.series)
         self.noise = NoiseEstimate(work, tables.tiling(series), fft.HANN)
         self.close, self.objects = Closing(room, 1), Objects(room, tables.pack(np.ones(room.pulses, bool)))
 
@@ -111,7 +111,9 @@ class Pipeline:
         self.survey(again=True)
         for step in ((True, 0), (False, 0), (False, 1)):
             scratch = work.gates, self.weights, self.factors
-            _steady_gain(shape.rays, GROUP * WARP, shape, *step, *slow, *scratch, work.series, self.changed)
+            _steady_gain(
+                shape.rays, GROUP * WARP, shape, *step, work.geometry.sender, *slow, *scratch, work.series, self.changed
+            )
         self.survey(again=True)
 
     def bursts(self, again: bool) -> None:
@@ -147,7 +149,7 @@ class Pipeline:
             _enter_tiles.warps(shape.all_gates, shape, work.series, self.snr)
             _sum_quiet_tiles.warps(shape.all_gates, shape, self.snr, work.gates)
         self.noise.add_tiles((self.usable, self.counts, self.design.sample_stride))
-        evidence = *self.noise.search, work.sums, levels, self.counts, work.geometry.delay
+        evidence = *self.noise.search, work.sums, levels, self.counts, work.geometry.delay, work.geometry.sender
         _find_floor(shape.rays, THREADS, shape, *evidence, work.shifts, work.known_noise, work.gates, work.noises)
 
     def lines(self) -> None:

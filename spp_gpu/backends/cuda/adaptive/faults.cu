@@ -55,9 +55,9 @@ DEVICE float analyse_witness(Shape s, const float2* x, const float2* factor, con
 }
 
 // A block for each ray, with a warp for each gate of a group. A trial only says in `changed` whether the ray is
-// unsteady. If it is, the next launches steady hh and vh, and then vv.
+// unsteady. If it is, the next launches steady the pulses of H, and then those of V.
 // `weights` (ray, gate, order) and `factors` (ray, pulse) are scratch.
-KERNEL steady_gain(Shape s, bool is_trial, int channel, const float* basis, int orders, Gate* gates, float2* weights,
+KERNEL steady_gain(Shape s, bool is_trial, int channel, int sender, const float* basis, int orders, Gate* gates, float2* weights,
                    float2* factors, float2* series, int* changed) {
     if (!is_trial && !changed[blockIdx.x]) return;
     const Place first = place(s, Index(blockIdx.x) * s.gates);
@@ -100,7 +100,8 @@ KERNEL steady_gain(Shape s, bool is_trial, int channel, const float* basis, int 
         }
         agrees = block_sum(agreeing) > faults::GAIN_AGREES * block_sum(squares);
     }
-    for (int each = channel; each < s.channels && !is_trial; each += 2) {
+    for (int each = 0; each < s.channels && !is_trial; ++each) {
+        if ((each < 2 ? each : sender) != channel) continue;
         x = series + row(s, first, each);
         for (int i = threadIdx.x; i < s.gates * s.pulses; i += blockDim.x) x[i] = x[i] * factor[i % s.pulses];
     }

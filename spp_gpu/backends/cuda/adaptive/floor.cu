@@ -141,7 +141,7 @@ DEVICE Noise from_cells(Shape s, Noise found, float shared, const Sums* sums, in
 
 // A block for each ray. The tiles are there only if it has too few gates of pure noise.
 KERNEL find_floor(Shape s, const float* tiles, int count, int start_percent, const float* cuts, const Sums* sums,
-                  const float* levels, const int* counts, float delay, const int* shifts, double* known, Gate* gates,
+                  const float* levels, const int* counts, float delay, int sender, const int* shifts, double* known, Gate* gates,
                   Noise* noises) {
     const Index ray = blockIdx.x, first = ray * s.gates;
     known += KNOWN * ray;
@@ -157,5 +157,5 @@ KERNEL find_floor(Shape s, const float* tiles, int count, int start_percent, con
     }
     if (s.pulses >= along::TILES * along::TILES && !is_given && found.cross_real == 0 && found.cross_imag == 0)
         under_echoes(s, sqrtf(found.h) * sqrtf(found.v), gates + first);
-    if (threadIdx.x == 0) noises[ray] = prefer_given(found, shifts[ray], known);
+    if (threadIdx.x == 0) noises[ray] = prefer_given(found, sender, shifts[ray], known);
 }

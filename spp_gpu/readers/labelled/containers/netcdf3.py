@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import mmap
 import os
 from contextlib import ExitStack
 from typing import Any
@@ -28,11 +29,14 @@ class _File(netcdf_file):
         """The memory map closes itself with its last array."""
 
 
-def _describe(variable: Any) -> Array:
-    attrs = variable._attributes
-    return Array(
-        variable.shape, lambda index: unpacked(np.array(variable.data[index]), attrs), variable.dimensions, attrs
-    )
+def _describe(variable: Any, mapped: mmap.mmap) -> Array:
+    def read(index: tuple[slice, ...]) -> np.ndarray:
+        values = np.array(variable.data[index])
+        if values.nbytes > mmap.PAGESIZE and hasattr(mmap, "MADV_DONTNEED"):
+            mapped.madvise(mmap.MADV_DONTNEED)  # or the whole file would come to count as the process's memory
+        return unpacked(values, variable._attributes)
+
+    return Array(variable.shape, read, variable.dimensions, variable._attributes)
 
 
 def open_store(path: str, stack: ExitStack) -> Store:
@@ -41,4 +45,4 @@ def open_store(path: str, stack: ExitStack) -> Store:
         raise InputError("the CDF-5 variant of NetCDF is not supported; convert it with nccopy -k nc4")
     with np.errstate(over="ignore"):  # sizes that overflow are refused anyway
         file = _File(stream, mmap=True)
-    return Store({name: _describe(variable) for name, variable in file.variables.items()}, file._attributes)
+    return Store({name: _describe(variable, file._mm) for name, variable in file.variables.items()}, file._attributes)
