@@ -104,7 +104,8 @@ class SPP(Filter):
     @classmethod
     def obspol(cls, **changes: Any) -> SPP:
         """OBSpol (Yin et al. 2019), the paper's forerunner for alternating H and V. Its numbers are unverified."""
-        return replace(cls(sigma=2, rho_threshold=0.95, radius=3, min_width=11), **changes)  # σ as a mean of 7 bins
+        # A σ of 2 smooths as its mean of 7 bins does, but has 13 taps. So lines get 6 bins wider than its limit of 11.
+        return replace(cls(sigma=2, rho_threshold=0.95, radius=3, min_width=17), **changes)
 
     @property
     def needs_cross_polar(self) -> bool:

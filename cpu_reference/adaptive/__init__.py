@@ -13,8 +13,8 @@ from . import bursts, depolarised, detect, faults, floor, ground, lines, moving,
 from .design import design as make_design
 from .likeness import signature
 
-UNTOUCHED_GAIN = 0.9  # cells that the projection leaves this much of still show the noise
-NOTCH_GAIN = 0.25  # cells that it leaves less of count as lost
+UNTOUCHED_GAIN = 0.9  # cells that the projection leaves this much of show the noise; with less, it reads low
+NOTCH_GAIN = 0.25  # cells that it leaves less of count as lost; with less, what remains of clutter is weather
 PULSE_PAIR_SNR = 2.0  # uncut gates above this need no mask; with more, weak rain scatters more than the textbook's
 
 

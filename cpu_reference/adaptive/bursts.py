@@ -5,7 +5,8 @@ import numpy as np
 from ..arrays import Complex, Mask, Real, power, ratio, unit
 from .survey import in_groups
 
-LEVEL_PASSES, LEVEL_CUT = 4, 3.0
+LEVEL_PASSES = 4  # with fewer, the stronger bursts hide the fainter
+LEVEL_CUT = 3.0  # times the mean; with less, rain over clutter is bridged, and with more a busy emitter stays
 ALONE = 30.0  # times the usual jump; with less, the fades of narrow rain are bridged
 TOGETHER = 2.5  # the same, on average over a group; with more, faint bursts become weather
 

@@ -9,25 +9,26 @@ from scipy.special import fdtri, gammaincinv, ndtri
 from ..arrays import Index, Real, power, ratio
 from ..spectra import spectra, window
 
-GROUP = 16  # gates that some decisions are made for together
-# Polynomial orders are judged in bands of about constant relative width.
+GROUP = 16  # gates that some decisions are made for together; with fewer, a downpour's fades pass for bursts
+# Polynomial orders are judged in bands of about constant relative width. Finer ones fall by chance.
 BAND_EDGES = np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, 100, 128, 160])
-MAX_ORDERS = 512
-PROBES = 4  # orders that stand for a wide band in the search for the knee
-LOOK_AHEAD = 4  # bands that make the floor beside a peak
-CHANCE_PEAK = 2e-3  # how often a flat spectrum may fall by chance from one span of bands to the next
-PRECISION = 1e-12  # of the energies in single precision, as a share of their sum
-STEADY_WIDTH, STEADY_FALL = 0.02, 300.0  # m/s; no weather is this narrow and this far above its floor
-POINT_WIDTH = 0.5  # m/s; point targets are no wider
+MAX_ORDERS = 512  # with more, the tables of the longest dwells take minutes
+PROBES = 4  # orders that stand for a wide band; with fewer, range sidelobes are not told from snow
+LOOK_AHEAD = 4  # bands that make the floor beside a peak; with fewer, the knee comes early and clutter stays
+CHANCE_PEAK = 2e-3  # how often a flat spectrum may fall from band to band; with more, rain is notched
+PRECISION = 1e-12  # of the energies, as a share of their sum; with less, the back ends' rounding makes knees
+STEADY_WIDTH, STEADY_FALL = 0.02, 300.0  # m/s, and times its floor; if wider or lower, still snow goes with the masts
+POINT_WIDTH = 0.5  # m/s; with more, small showers pass for aircraft
 STRIPE_WIDTH = 0.8  # m/s; with less, an FMCW radar's stripes reach their own shoulders and stay
-SHOULDER = 3  # bins from a line's peak to where the Hann window has let go of it
-LINE_CONTRAST, POOLED_CONTRAST = 5.0, 3.5  # of a thin line, and of a wide one; with more, faint stripes stay
-NARROWEST_WEATHER, USUAL_WEATHER = 0.08, 2.0  # m/s
-CLUTTER_DEPTH = 1e-9  # bands that hold less of the widest clutter can only fall by something else
-SAMPLE_CELLS, SAMPLE_GATES = 10_000, 120
-NEGLIGIBLE = 1e-3  # of a bin's power; a smaller loss is not worth restoring
-SLOW_DEPTH = 1e-5
-SKIRT_REACH = 32  # bins
+SHOULDER = 3  # bins from a line's peak to where the Hann window lets go; with more, hail goes in short dwells
+LINE_CONTRAST, POOLED_CONTRAST = 5.0, 3.5  # of a thin and a wide line; less cuts weak rain, more leaves faint stripes
+NARROWEST_WEATHER = 0.08  # m/s; with more, still snow along a ray is a stripe
+USUAL_WEATHER = 2.0  # m/s; with less, range sidelobes stay in dwells that could show them
+CLUTTER_DEPTH = 1e-9  # bands that hold less of the widest clutter are not searched; with less, rain's edge is a knee
+SAMPLE_CELLS, SAMPLE_GATES = 10_000, 120  # that a ray's statistics use; fewer are rough, and more are slow
+NEGLIGIBLE = 1e-3  # of a bin's power; restoring a smaller loss only costs time
+SLOW_DEPTH = 1e-5  # of clutter, that may pass for the radar's jitter; with less, jitter passes for clutter
+SKIRT_REACH = 32  # bins; with fewer, the skirts of the strongest lines stay
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ from ..spectra import smooth
 from .design import Design, sample_stride
 from .survey import sampled
 
-REACH = 2  # gates each way that detection averages
-NOISE_DOUBT = 1.04  # the noise is itself an estimate
-GATE_CAP = 3.0  # one gate gives at most 3/5 of a seed's excess, so a seed takes two gates
-QUIET = 3.0
+REACH = 2  # gates each way that evidence is pooled over; with fewer, weak rain is lost
+NOISE_DOUBT = 1.04  # the noise is itself an estimate; less lets it through, and more loses weak rain
+QUIET = 3.0  # cells under this show the noise's correlation; with more, rain's is taken for it
+# Beside a strong gate, one needs a share of what is sure of that, or sigmas of its own. Asking more loses the edges
+# of weak rain, and asking less smears strong rain into dry gates.
 OWN_SIGMAS, NEIGHBOUR_SIGMAS, NEIGHBOUR_SHARE = 3.5, 6.0, 0.25
 
 
@@ -35,7 +36,8 @@ def candidates(level: Real, design: Design) -> tuple[Mask, Mask]:
     correlation = range_correlation(level)
     seed = exceeded_by_noise(design.seed_sigmas, design.box, correlation)
     grow = exceeded_by_noise(design.grow_sigmas, design.box, correlation)
-    excess = np.minimum(smooth(level, np.full(design.box, 1 / design.box)) - 1, GATE_CAP * (seed - 1))
+    # One gate gives just over half of a seed's excess at most, so a seed takes two gates.
+    excess = np.minimum(smooth(level, np.full(design.box, 1 / design.box)) - 1, (REACH + 1) * (seed - 1))
     mean = 1 + np.mean([from_gate(excess, offset) for offset in range(-REACH, REACH + 1)], axis=0)
     return mean > grow, mean > seed
 

@@ -6,20 +6,20 @@ from ..arrays import Complex, Mask, power, ratio
 from .design import GROUP, Design
 from .survey import sampled
 
-OFFSET_PASSES, LEAST_VARYING = 3, 1e-5
-OFFSET_AGREES = 14.0  # gates' worth of agreement, which random phases reach once in a million rays
-DOMINANT = 0.95  # lag-one correlation at zero Doppler, of a gate that can show the transmitter
-GAIN_AGREES = 5.0  # gates' worth, on average over the pulses; oversampled gates give 2 or 3 by chance
-GAIN_PASSES = 3
-TRIAL_GROUPS, WITNESS_GROUPS = 8, 24  # of gates, that are enough to notice a fault, and to measure it
-PRECISION = 1e-10  # of an energy in single precision
+PASSES = 3  # of least squares; with fewer, some jitter stays, and lowers RHOHV
+LEAST_VARYING = 1e-5  # of a gate's power; with less, one steady mast sets the offset
+OFFSET_AGREES = 14.0  # gates' worth of agreement; random phases reach it once in a million rays, and less more often
+DOMINANT = 0.95  # lag-one correlation at zero Doppler, of a gate that can show the transmitter; with less, rain does
+GAIN_AGREES = 5.0  # gates' worth, on average over the pulses; with less, oversampled gates agree by chance
+TRIAL_GROUPS, WITNESS_GROUPS = 8, 24  # of gates, that notice a fault and that measure it; more only cost time
+PRECISION = 1e-10  # of an energy; with less, a gate's rounding errors set its weight
 
 
 def offset(series: Complex) -> complex:
     """The receiver's DC offset in one channel (gate, pulse), or 0. Gates with echoes count for little."""
     mean, total = series.mean(axis=-1), power(series).mean(axis=-1)
     varying, found = np.maximum(total - power(mean), LEAST_VARYING * total), 0j
-    for _ in range(OFFSET_PASSES):
+    for _ in range(PASSES):
         weight = ratio(total > 0, varying + power(mean - found))
         found = ratio(weight @ mean, weight.sum())
     return complex(found) if power(weight @ mean) > OFFSET_AGREES * power(weight * mean).sum() else 0j
@@ -56,6 +56,6 @@ def undo(samples: Complex, design: Design, sender: int) -> Complex:
     samples = np.array([series - is_lit * offset(series) for series in samples])
     if steady_gain(samples[0, find_witnesses(samples[0], TRIAL_GROUPS)], design, passes=1)[1]:
         witnesses = samples[:2, find_witnesses(samples[0], WITNESS_GROUPS)]
-        gains = np.array([steady_gain(each, design, GAIN_PASSES)[0] for each in witnesses])  # H and V may alternate
+        gains = np.array([steady_gain(each, design, PASSES)[0] for each in witnesses])  # H and V may alternate
         samples *= gains[[0, 1, sender][: len(samples)], None]
     return samples

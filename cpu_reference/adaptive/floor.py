@@ -11,21 +11,22 @@ from ..products import Radar
 from ..spectra import spectra, window
 from ..sums import Sums
 from .design import sample_stride
+from .detect import REACH
 from .survey import sampled
 
-REACH = 2  # gates each way whose correlations are pooled
-BY_CHANCE = 9.0  # noise passes this sum of two squared, standardised correlations once in 800 times
-ENOUGH = 24  # gates of pure noise, whose mean errs by a fifth of what detection allows for
-SHARED_SIGMAS = 4.0  # by which H and V must agree over those gates to show rain that no few of them do
-STEP_SIGMAS, LEAST_STEP = 4.0, 0.15  # by which a stretch of gates must differ to have a noise of its own
-NOISIEST = 16.0  # times the ray's noise; a stronger white echo may be a tornado
-ATTENUATED = 0.2  # of the ray's noise; a gate in which H and V differ by less must be quieter
-PRECISION, LEAST_KEPT = 1e-4, 0.51
-COHERENT = 0.25  # a floor that is more alike than this in H and V is an emitter, or rain
-WHITE_SHARE = 0.3  # of the gates, which show an emitter; fewer are white by chance in wide rain
+BY_CHANCE = 9.0  # noise passes this sum of two squared correlations once in 800; with more, weak rain is noise
+ENOUGH = 24  # gates of pure noise; with fewer, their mean errs by more than detection allows for
+SIGMAS = 4.0  # that show a step in the noise, or rain in it; with fewer, chance does, and with more, neither shows
+LEAST_STEP = 0.15  # with less, long dwells take faint rain for a step
+NOISIEST = 16.0  # times the ray's noise; with more, a tornado's white echo is noise
+ATTENUATED = 0.2  # of the ray's noise, that H and V must differ by in a gate; with more, noise becomes weather
+PRECISION = 1e-4  # of a power; with less, rounding passes for noise
+LEAST_KEPT = 0.51  # of the noise, beside a notch; with more, rays that are full of clutter show too little
+COHERENT = 0.25  # a floor that is more alike in H and V is an emitter, or rain; with less, RHOHV reads high
+WHITE_SHARE = 0.3  # of the gates, which show an emitter; with less, wide rain that fills a ray is one
 TILES = 16  # of a spectrum, if each can have as many bins; with fewer bins, a tile's level is too rough
 FLAT = 1.4  # times the quietest tile; with more, the skirts of rain count as noise
-SAME_PHASE = 0.9  # cosine
+SAME_PHASE = 0.9  # cosine; with more, the skirts of rain pass for an emitter
 
 
 def correlations(raw: Sums, kept: Real, pulses: int) -> tuple[Mask, Mask, Real]:
@@ -69,13 +70,13 @@ def from_gates(raw: Sums, kept: Real, is_noise: Mask, coherence: Real, pulses: i
     is_noise = believable(level * is_noise, is_noise, usual)
     count = along_range(is_noise * kept, REACH)
     local = ratio(along_range(is_noise * kept * level, REACH), count)
-    step = 1 + np.maximum(STEP_SIGMAS * np.sqrt(ratio(0.5 / pulses, count)), LEAST_STEP)
+    step = 1 + np.maximum(SIGMAS * np.sqrt(ratio(0.5 / pulses, count)), LEAST_STEP)
     plain = is_noise & (local <= step * usual) & (local * step >= usual)
     # Rain that is too weak to show its correlation also raises the level, but only by what H and V share.
     is_odd = is_noise & ~plain & ((local < usual) | (local * (1 - coherence) > step * usual))
     h, v, vh = (ratio(each[plain].sum(), kept[plain].sum()) for each in (raw.h, raw.v, raw.vh))
     shared = ratio(abs(raw.cross[plain].sum()), np.sqrt(h * v) * kept[plain].sum())
-    pure = 1 - shared * (shared**2 * pulses * kept[plain].sum() > SHARED_SIGMAS**2)
+    pure = 1 - shared * (shared**2 * pulses * kept[plain].sum() > SIGMAS**2)
     unshared = level - ratio(np.abs(raw.cross), kept)  # no less than the noise, whatever the echo
     is_quiet = (unshared < ATTENUATED * usual) & (unshared > PRECISION * level) & (kept > LEAST_KEPT)
     return Noise(pure * h, pure * v, vh), np.where(

@@ -9,13 +9,12 @@ import numpy as np
 
 from ..arrays import Complex, Index, Mask, Real, power, ratio
 from .design import LOOK_AHEAD, PRECISION, PROBES, Design, falls, span_mean
-from .likeness import signature, votes
+from .likeness import QUORUM, REACH, signature, votes
 
-STILL_FALLING = 5.0  # two bands this far above the next two have not reached the floor
-RAISED = 1.3  # a last band this far above the floor after it goes too
-DAMPING = 0.97  # share of the energy in the usual polarisation that is ignored
-FAR_STRIDE = 2  # every second gate votes, as clutter may be oversampled
-FIRM_QUORUM, SPARE_QUORUM = 6, 2
+STILL_FALLING = 5.0  # two bands this far above the next two are over the floor; with more, clutter's skirt stays
+RAISED = 1.3  # a last band this far above the floor goes too; with less, notches are wider than they need be
+DAMPING = 0.97  # of the energy in the usual polarisation; with less, clutter under rain stays, with more noise decides
+FAR_STRIDE = 2  # every second gate votes; if all did, oversampled clutter would vouch for itself
 
 
 def against_floor(probed: Complex, core: int) -> Real:
@@ -47,8 +46,8 @@ def is_weather(core: Complex, first: Complex, peaked: Mask, floor: Real) -> Mask
     h, v = power(core).sum(axis=-1)
     slow = signature(h, v, (core[0].conj() * core[1]).sum(axis=-1), floor)
     shape = ratio(first, np.sqrt(power(first).sum(axis=1, keepdims=True)))
-    firm = ~peaked | (votes(slow, slow, FAR_STRIDE, shape=shape) >= FIRM_QUORUM)
-    return ~peaked | (votes(slow, slow, voters=firm, shape=shape) >= SPARE_QUORUM)
+    firm = ~peaked | (votes(slow, slow, FAR_STRIDE, shape=shape) >= REACH)  # half of the voters
+    return ~peaked | (votes(slow, slow, voters=firm, shape=shape) >= QUORUM)
 
 
 def remove(samples: Complex, calm: Mask, design: Design) -> tuple[Complex, Index, Real]:

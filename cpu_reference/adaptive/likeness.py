@@ -6,11 +6,14 @@ import numpy as np
 
 from ..arrays import Complex, Index, Mask, Real, from_gate, power, ratio, unit
 
-LIKENESS = 0.25  # squared distance in radians and nepers between like echoes
-NOISE_ALLOWANCE = 8.0  # times the variance that noise adds to that distance
-POWER_SPAN, PEER_SPAN = 30.0, 4.0  # factors between the powers of like echoes, and of echoes that are as strong
+LIKENESS = 0.25  # squared radians and nepers between like echoes; less loses still snow, and more keeps clutter
+NOISE_ALLOWANCE = 8.0  # times the variance that noise adds to that; with less, weak weather is unlike itself
+POWER_SPAN = 30.0  # between the powers of like echoes; with more, faint rain vouches for strong clutter
+PEER_SPAN = 4.0  # between echoes that are as strong; with less, hail has no peers, and with more aircraft have
 COPY = 0.9  # squared correlation of two gates' slow series; with more, range sidelobes vouch for their source
-REACH = 6  # gates each way
+REACH = 6  # gates each way; with fewer, chance decides, and with more, small showers are outvoted
+QUORUM = 2  # like gates that vouch for an echo; one does by chance, and the edge of weather has few more
+PATCH = 32  # gates each way that ground or sea may go on for; with fewer, their faint parts stay
 
 
 class Signature(NamedTuple):

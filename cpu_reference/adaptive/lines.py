@@ -7,18 +7,19 @@ from ..noise import Noise
 from ..spectra import bin_phase, smooth
 from .design import LINE_CONTRAST, SHOULDER, Design
 from .detect import range_correlation
-from .likeness import Signature, peers, signature, votes
+from .likeness import PATCH, PEER_SPAN, Signature, peers, signature, votes
 
-STRIPE_SHARE, STRIPE_GATES = 0.15, 12  # a stripe shows in this share of the gates, and this many
-STRIPE_LAG, WEATHER_LIKENESS = 4, 0.55  # weather keeps its H-V phase over this many gates
-DEPOLARISED = 0.2  # an LDR of -7 dB
-POINT_OFFSETS = (2, 3, 4)  # the next gate may hold the same target
-POINT_PEAK, POINT_BODY = 12.0, 4.0
-POINT_CORE = 0.02  # the width is read from the cells above this share of the peak
-POINT_QUORUM, POINT_TOLERANCE = 3, 3.0  # like gates that spare a narrow echo, which shows its phase only roughly
-OVERSAMPLED = 0.45  # noise's power correlation in adjacent gates, past which a point target fills twice the gates
-CLUTTER_REACH, NOTCH_SKIRT = 32, 0.99
-LEAK_MARGIN, LEAK_MATTERS = 4.0, 0.3
+STRIPE_SHARE, STRIPE_GATES = 0.15, 12  # of the gates, that show a stripe; with fewer, a row of masts does
+STRIPE_LAG = 4  # gates; with fewer, an oversampled stripe keeps its H-V phase, and with more, heavy rain does not
+WEATHER_LIKENESS = 0.55  # of that phase; with more, narrow snow is a stripe
+DEPOLARISED = 0.2  # an LDR of -7 dB; with less, the melting layer is a stripe
+POINT_OFFSETS = (2, 3, 4)  # gates to compare with; the next may hold the same target, and farther ones other weather
+POINT_PEAK = 12.0  # times those; with less, the peaks of rain are points
+POINT_CORE = 0.02  # of the peak, that the width is read above; with less, rain beside a point widens it
+POINT_QUORUM, POINT_TOLERANCE = 3, 3.0  # like gates that spare a narrow echo; if stricter, small showers go
+OVERSAMPLED = 0.45  # noise's correlation along range, past which a point fills twice the gates; less costs showers
+NOTCH_SKIRT = 0.99  # gain of the last cells of a notch; with less, a stripe's slow copy stays
+LEAK_MARGIN, LEAK_MATTERS = 4.0, 0.3  # times a line's leakage, and the noise; less margin leaves skirts, more cuts rain
 
 
 def is_line(snr: Real, shoulder: int, contrast: float) -> Mask:
@@ -52,7 +53,7 @@ def hidden_clutter(snr: Real, stripe: Mask, band: Index, gain: Real) -> Mask:
 
     A stripe leaks into the polynomials. So it hides such clutter from the projection, and leaves a slow copy there.
     """
-    bins, is_near = len(stripe), along_range(band > 0, CLUTTER_REACH) > 0
+    bins, is_near = len(stripe), along_range(band > 0, PATCH) > 0
     is_slow = (gain < NOTCH_SKIRT) | (abs(np.arange(bins) - bins // 2) <= 1)
     return is_near[:, None] & is_slow & (snr < (snr * stripe).max(axis=1, keepdims=True))
 
@@ -73,7 +74,7 @@ def points(
     around = np.maximum(np.sort(others, axis=0)[-2], 1)
     if not design.weather_resolved:  # then an echo three gates long counts as a shower
         around = np.maximum(around, np.minimum(from_gate(level, -1), from_gate(level, 1)))
-    body = level > POINT_BODY * around
+    body = level > PEER_SPAN * around
     core = body & (level > POINT_CORE * (level * body).max(axis=1, keepdims=True))
     h, v, cross = ((each * core).sum(axis=1) for each in (*power(spectra[:2]), spectra[0].conj() * spectra[1]))
     lag_one, gate = (snr * core) @ np.exp(1j * bin_phase(snr.shape[1])), np.arange(len(snr))

@@ -10,15 +10,16 @@ from ..noise import Noise
 from ..products import Radar
 from ..spectra import smooth
 from ..sums import Sums
+from .likeness import REACH
 
-REACH = 6  # gates each way
-PURE, DOUBT = 0.8, 2.5  # melting snow is more coherent along range than this, give or take so many sigmas
-SURELY_WEATHER, SURELY_NOT = 0.93, 0.72  # the same, of a cell's phases
+PURE, DOUBT = 0.8, 2.5  # coherence along range, less so many sigmas; if stricter, melting snow goes
+SURELY_WEATHER, SURELY_NOT = 0.93, 0.72  # the same of a cell's phases; with less, birds stay, and with more rain goes
 FLAT = 0.43  # (H - V) / (H + V) of a ZDR of 4 dB; with more, insects stay on a radar that reads 2 dB low
 BIG_DROPS = 0.97  # rain that is as flat is more coherent; with more, it goes with the insects
-LEAST_SNR, QUORUM = 5.0, 3.5  # cells that show their phase, and how many along range make a verdict
-SEVERE, SEVERE_QUORUM = 32.0, 5  # dBZ, and gates; hail and debris are as incoherent as insects, but stronger
-TYPICAL_NOISE, PLAUSIBLE_NOISE = -40.0, 25.0  # dBZ at 1 km, taken for a radar that is further than this from it
+LEAST_SNR, QUORUM = 5.0, 3.5  # cells that show their phase, and how many make a verdict; with less, weak rain goes
+SEVERE, SEVERE_QUORUM = 32.0, 5  # dBZ, and gates; with more, hail and debris go, and with less, flocks stay
+# dBZ at 1 km. A radar further than this from the typical is taken as uncalibrated; with more, all it sees is severe.
+TYPICAL_NOISE, PLAUSIBLE_NOISE = -40.0, 25.0
 
 
 def is_severe(echo: Sums, noise: Noise, radar: Radar) -> Mask:

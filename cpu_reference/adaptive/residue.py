@@ -2,11 +2,10 @@
 
 from ..arrays import Mask, Real
 from ..sums import Sums
-from .likeness import peers, signature, votes
+from .likeness import QUORUM, peers, signature, votes
 
-SUSPECT = 3e-3  # of the power that was removed
-QUORUM = 2
-VAGUE = 1.0  # an echo that needs more tolerance is too faint to be like anything
+SUSPECT = 3e-3  # of the power that was removed; with less, residue stays, and with more, showers over clutter go
+VAGUE = 1.0  # an echo that needs more tolerance is too faint to be like anything; with more, residues match
 
 
 def residue(left: Sums, clutter: Real, floor: float) -> Mask:

@@ -6,8 +6,8 @@ from ..arrays import Real, ratio
 from ..spectra import bin_phase
 from ..sums import Sums, unshrunk
 
-PASSES = 8
-MOST_GAIN = 10.0  # the fit may not claim more than this many times the power that was seen
+PASSES = 8  # with fewer, still rain under a notch reads low
+MOST_GAIN = 10.0  # times the power that was seen; with more, a residue beside the notch grows into weather
 
 
 def restore(seen: Sums, lost: Real, lag_gain: Real) -> Sums:

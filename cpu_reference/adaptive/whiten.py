@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Complex, Real, power, ratio
 from ..noise import Noise
 
-TAPER_ABOVE = 16.0  # gates with no cell this far above the noise have nothing to leak
+TAPER_ABOVE = 16.0  # times the noise, in some cell; with more, leakage is weather, and with less, weak rain is lost
 
 
 def cell_snr(spectra: Complex, noise: Noise) -> Real:

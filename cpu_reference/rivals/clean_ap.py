@@ -32,17 +32,14 @@ def clutter_model(weights: Real, width: float) -> tuple[Real, Complex]:
 
 
 def find_notch(cells: Real, lagged: Complex, floor: float, model: tuple[Real, Complex]) -> Mask:
-    """(gate, bin): the run around zero whose phases are as near zero as the model's, where that is over the `floor`."""
+    """(gate, bin): out to the last bin whose phase is as near zero as the model's, where that is over the `floor`."""
     middle, (shape, model_lagged) = cells.shape[1] // 2, model
     peak = cells[:, middle - 1 : middle + 2].sum(axis=1) / shape[middle - 1 : middle + 2].sum()
     reached = peak[:, None] * shape > floor
     pulled = np.abs(np.angle(lagged)) < (reached * np.abs(np.angle(model_lagged))).max(axis=1, keepdims=True)
-    # In the main lobe, a fade can turn a bin's phase anywhere, and a run that stopped there would leave the rest.
-    is_clutter = reached & (pulled | np.roll(pulled, 1, axis=1) & np.roll(pulled, -1, axis=1))
-    below, above = (
-        np.logical_and.accumulate(side, axis=1) for side in (is_clutter[:, middle::-1], is_clutter[:, middle:])
-    )
-    return np.hstack([below[:, :0:-1], above])
+    # A fade can turn a bin's phase anywhere, and a run that stopped there would leave the rest of the clutter.
+    distance = abs(np.arange(cells.shape[1]) - middle)
+    return distance <= np.where(reached & pulled, distance, -1).max(axis=1, keepdims=True)
 
 
 def bridged(cells: Real, notch: Mask) -> Real:

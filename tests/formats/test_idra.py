@@ -80,11 +80,11 @@ def test_settings_win_over_the_file(path):
         spp.read(path, beat_side=0)
 
 
-def test_the_files_zdr_gives_the_offset(path):
-    zdr = (("time_processed_data", "range"), scene().truth["ZDR"] + 0.8)
-    assert next(
-        spp.read(rewritten(path, lambda own: own.assign(differential_reflectivity=zdr)))
-    ).zdr_offset == pytest.approx(0.8, abs=0.1)
+def test_the_files_zdr_gives_the_offset(tmp_path):
+    idra.write(tmp_path / "raw.nc", made := scene(pulses=512))
+    zdr = (("time_processed_data", "range"), made.truth["ZDR"] + 0.8)
+    (sweep,) = spp.read(rewritten(tmp_path / "raw.nc", lambda own: own.assign(differential_reflectivity=zdr)))
+    assert sweep.zdr_offset == pytest.approx(0.8, abs=0.1)
 
 
 @pytest.mark.parametrize("offset", [0.0, 0.25, 0.5])

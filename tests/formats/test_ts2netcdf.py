@@ -51,7 +51,7 @@ def test_lost_pulses_cost_only_their_rays(tmp_path):
 
 def test_single_polarisation_is_refused(tmp_path):
     single = SENT.but(samples=[np.array([each[0], 0 * each[0] - 9999]) for each in SENT.samples])
-    with pytest.raises(spp.InputError, match="scan.*single polarisation.*in Hc"):
+    with pytest.raises(spp.InputError, match=r"scan.*single polarisation.*in Hc"):
         list(spp.read(ts2netcdf(tmp_path / "scan", single)))
 
 

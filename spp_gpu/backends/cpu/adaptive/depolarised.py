@@ -1,6 +1,6 @@
 """Echoes that depolarise more than any weather. See `cpu_reference.adaptive.depolarised`."""
 
-from cpu_reference.adaptive.depolarised import LDR_LIMIT, QUORUM, REACH, SIGMAS
+from cpu_reference.adaptive.depolarised import LDR_LIMIT, PATCH, QUORUM, SIGMAS
 
 from ...tables import Floats
 from ..jit import stage
@@ -22,7 +22,7 @@ def vote(sums: Floats, pulses: int, noise: Noise, gates: Floats, gate: int) -> N
 @stage
 def depolarised(gates: Floats, gate: int) -> Lanes:
     highs = lows = splat(0)
-    for other in range(gate - REACH, gate + REACH + 1):
+    for other in range(gate - PATCH, gate + PATCH + 1):
         highs, lows = highs + get(gates, HIGH_LDR, other), lows + get(gates, LOW_LDR, other)
     doubtful = (get(gates, CELLS, gate) > 0) & (get(gates, LOW_LDR, gate) == 0)
     return doubtful & (highs >= QUORUM) & ((get(gates, HIGH_LDR, gate) > 0) | (highs > lows))

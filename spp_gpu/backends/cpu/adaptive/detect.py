@@ -4,7 +4,6 @@ import math
 
 from cpu_reference.adaptive import NOTCH_GAIN
 from cpu_reference.adaptive.detect import (
-    GATE_CAP,
     NEIGHBOUR_SHARE,
     NEIGHBOUR_SIGMAS,
     NOISE_DOUBT,
@@ -103,7 +102,7 @@ def candidates(level: Floats, gates: int, design: Design, excess: Floats, weak: 
     for row in range(len(level) - 1):  # one block ahead, as the mean reads both neighbours
         gate = (row - 1) * LANES
         if row + 2 < len(level):
-            _excess(level[row + 1], design.box, GATE_CAP * seed, first_lanes(gates - gate - LANES), excess[row + 1])
+            _excess(level[row + 1], design.box, (REACH + 1) * seed, first_lanes(gates - gate - LANES), excess[row + 1])
         for k in range(level.shape[1] if row else 0):
             before, own, after = load(excess, (row - 1, k)), load(excess, (row, k)), load(excess, (row + 1, k))
             mean = (

@@ -2,10 +2,9 @@
 
 from cpu_reference.adaptive.faults import (
     GAIN_AGREES,
-    GAIN_PASSES,
     LEAST_VARYING,
     OFFSET_AGREES,
-    OFFSET_PASSES,
+    PASSES,
     PRECISION,
     TRIAL_GROUPS,
     WITNESS_GROUPS,
@@ -28,7 +27,7 @@ REAL, IMAG, NORM = range(3)  # rows of the sums for each pulse
 def remove_offset(series: Floats, channel: int, sums: Floats, gates: Floats) -> bool:
     """Whether there was one. `series` and `sums` are the whole ray's, as the survey left them."""
     real = imag = agreeing = chance = 0.0
-    for _ in range(OFFSET_PASSES):
+    for _ in range(PASSES):
         sum_real = sum_imag = weights = squares = splat(0)
         for block in range(len(series)):
             total = load(sums, (block, VH if channel == 2 else channel))
@@ -119,7 +118,7 @@ def steady(sender: int, design: Design, folded: Floats, own: Scratch) -> bool:
     for block in range(len(own.series)):
         groups += anywhere(get(own.gates, WITNESS, block * LANES) > 0)
     for step in range(3 if groups else 0):  # the trial, then hh, then vv
-        most, passes = (WITNESS_GROUPS, GAIN_PASSES) if step else (TRIAL_GROUPS, 1)
+        most, passes = (WITNESS_GROUPS, PASSES) if step else (TRIAL_GROUPS, 1)
         if not _steady_gain(step // 2, -(-groups // most), passes, design, folded, own) and step == 0:
             return False
         for block in range(len(own.series) if step else 0):

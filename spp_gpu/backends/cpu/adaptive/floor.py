@@ -16,8 +16,7 @@ from cpu_reference.adaptive.floor import (
     PRECISION,
     REACH,
     SAME_PHASE,
-    SHARED_SIGMAS,
-    STEP_SIGMAS,
+    SIGMAS,
     TILES,
     WHITE_SHARE,
 )
@@ -155,7 +154,7 @@ def from_gates(sums: Floats, gates: Floats, pulses: int, levels: Floats, pure: i
         gate, own = block * LANES, sums[block]
         kept, level, weights = get(gates, KEPT, gate), get(gates, LEVEL, gate), along_range(gates, WEIGHT, gate, REACH)
         local, is_noise = ratio(along_range(gates, WEIGHED, gate, REACH), weights), get(gates, WEIGHT, gate) > 0
-        step = 1 + larger(STEP_SIGMAS * sqrt(ratio(0.5 / pulses, weights)), LEAST_STEP)
+        step = 1 + larger(SIGMAS * sqrt(ratio(0.5 / pulses, weights)), LEAST_STEP)
         plain = is_noise & (local <= step * usual) & (local * step >= usual)
         is_odd = is_noise & ~plain & ((local < usual) | (local * (1 - get(gates, COHERENCE, gate)) > step * usual))
         h, v = h + where(plain, load(own, HH), 0), v + where(plain, load(own, VV), 0)
@@ -166,7 +165,7 @@ def from_gates(sums: Floats, gates: Floats, pulses: int, levels: Floats, pure: i
         put(gates, PROFILE, gate, where(is_odd, level / usual, where(is_quiet, unshared / usual, 1)))
     each = 1 / max(lane_sum(total), 1e-30)
     shared = math.hypot(lane_sum(real), lane_sum(imag)) / max(math.sqrt(lane_sum(h) * lane_sum(v)), 1e-300)
-    left = 1 - shared if shared**2 * pulses * lane_sum(total) > SHARED_SIGMAS**2 else 1.0
+    left = 1 - shared if shared**2 * pulses * lane_sum(total) > SIGMAS**2 else 1.0
     return Noise(lane_sum(h) * each * left, lane_sum(v) * each * left, lane_sum(vh) * each, 0.0, 0.0)
 
 

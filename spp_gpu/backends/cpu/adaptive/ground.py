@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpu_reference.adaptive.design import LOOK_AHEAD, PRECISION, PROBES
-from cpu_reference.adaptive.ground import DAMPING, FAR_STRIDE, FIRM_QUORUM, RAISED, SPARE_QUORUM, STILL_FALLING
+from cpu_reference.adaptive.ground import DAMPING, FAR_STRIDE, QUORUM, RAISED, REACH, STILL_FALLING
 
 from ...tables import Design, Floats, Ints
 from ..jit import inline, stage
@@ -103,7 +103,7 @@ def find_firm(gates: Floats, gate: int) -> None:
     """Mark the gates that are surely not clutter."""
     firm = get(gates, KNEE, gate) == 0
     if anywhere(~firm):
-        firm |= likeness.votes(likeness.entered(gates, gate), gates, POWER, gate, FAR_STRIDE, True) >= FIRM_QUORUM
+        firm |= likeness.votes(likeness.entered(gates, gate), gates, POWER, gate, FAR_STRIDE, True) >= REACH
     put(gates, FIRM, gate, where(firm, get(gates, POWER, gate), 0))
 
 
@@ -114,7 +114,7 @@ def remove(
     """Decide on one block and clean it."""
     band, own_orders, orders, clutter = get(gates, KNEE, gate), splat(0), 0, splat(0)
     if anywhere(band > 0):
-        is_weather = likeness.votes(likeness.entered(gates, gate), gates, FIRM, gate, 1, True) >= SPARE_QUORUM
+        is_weather = likeness.votes(likeness.entered(gates, gate), gates, FIRM, gate, 1, True) >= QUORUM
         band = where((get(gates, STEADY, gate) > 0) | ~is_weather, band, 0)
         for each, edge in enumerate(design.edges):
             if anywhere(band == each):

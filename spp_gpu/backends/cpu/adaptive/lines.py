@@ -4,9 +4,9 @@ A `picture` is (1 + block + 1, bin, lane): a block of zeros lies at either end o
 """
 
 from cpu_reference.adaptive.lines import (
-    CLUTTER_REACH,
     DEPOLARISED,
-    POINT_BODY,
+    PATCH,
+    PEER_SPAN,
     POINT_CORE,
     POINT_PEAK,
     POINT_QUORUM,
@@ -128,7 +128,7 @@ def hidden_below(snr: Floats, stripes: Ints, gates: Floats, gate: int) -> Vec:
     for k in range(len(stripes)):
         if stripes[k]:
             peak = larger(peak, load(snr, k))
-    return where(along_range(gates, BAND, gate, CLUTTER_REACH) > 0, peak, 0)
+    return where(along_range(gates, BAND, gate, PATCH) > 0, peak, 0)
 
 
 @inline
@@ -149,7 +149,7 @@ def _towers(snr: Floats, block: int, stride: int, resolved: bool, body: Floats) 
     for k in range(len(body)):
         level = _level(snr, row, k)
         store(body, k, 0)
-        if not anywhere(level > POINT_BODY):
+        if not anywhere(level > PEER_SPAN):
             continue
         before, after = _level(snr, row - 1, k), _level(snr, row + 1, k)
         if stride == 1:
@@ -162,7 +162,7 @@ def _towers(snr: Floats, block: int, stride: int, resolved: bool, body: Floats) 
         first, second = _rank(first, second, slide(level, after, 4))
         if not resolved:
             second = larger(second, smaller(slide(before, level, 15), slide(level, after, 1)))
-        part = where(level > POINT_BODY * second, level, 0)
+        part = where(level > PEER_SPAN * second, level, 0)
         store(body, k, part)
         peak, towering = larger(peak, part), where(level > POINT_PEAK * second, 1, towering)
     return towering > 0, peak

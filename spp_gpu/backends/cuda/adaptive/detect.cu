@@ -42,7 +42,7 @@ KERNEL smooth_excess(Shape s, const float* level, int box, const float2* thresho
         for (int i = 0; i < box; ++i) total += staged[warp()][lane() + i];
         __syncwarp();
         if (first + lane() < s.pulses)
-            excess[at.id * s.pulses + first + lane()] = fminf(total / box - 1, detect::GATE_CAP * thresholds[at.ray].y);
+            excess[at.id * s.pulses + first + lane()] = fminf(total / box - 1, (detect::REACH + 1) * thresholds[at.ray].y);
     }
 }
 

@@ -16,7 +16,7 @@ KERNEL find_suspects(Shape s, const Sums* sums, const Noise* noises, Gate* gates
 DEVICE bool is_depolarised(Shape s, const Gate* gates, Place at) {
     if (s.channels < 3 || gates[at.id].cells == 0 || gates[at.id].low_ldr > 0) return false;
     float highs = 0, lows = 0;
-    for (int offset = lane() - depolarised::REACH; offset <= depolarised::REACH; offset += WARP)
+    for (int offset = lane() - depolarised::PATCH; offset <= depolarised::PATCH; offset += WARP)
         if (has_gate(s, at, offset)) highs += gates[at.id + offset].high_ldr, lows += gates[at.id + offset].low_ldr;
     highs = warp_sum(highs), lows = warp_sum(lows);
     return highs >= depolarised::QUORUM && (gates[at.id].high_ldr > 0 || highs > lows);

@@ -9,7 +9,7 @@ KERNEL remove_offsets(Shape s, const Sums* sums, const float2* means, float2* se
     for (int channel = 0; channel < s.channels; ++channel) {
         float2 found = nothing();
         bool agrees = false;
-        for (int pass = 0; pass < faults::OFFSET_PASSES; ++pass) {
+        for (int pass = 0; pass < faults::PASSES; ++pass) {
             float2 sum = nothing();
             float weights = 0, squares = 0;
             for (int gate = threadIdx.x; gate < s.gates; gate += blockDim.x) {
@@ -75,7 +75,7 @@ KERNEL steady_gain(Shape s, bool is_trial, int channel, int sender, const float*
     const int most = is_trial ? faults::TRIAL_GROUPS : faults::WITNESS_GROUPS, stride = (groups + most - 1) / most * design::GROUP;
     bool agrees = false;
 #pragma unroll 1
-    for (int pass = 0; pass < (is_trial ? 1 : faults::GAIN_PASSES) && groups; ++pass) {
+    for (int pass = 0; pass < (is_trial ? 1 : faults::PASSES) && groups; ++pass) {
         for (int gate = warp(); gate < s.gates; gate += stride) {
             if (gates[gate].witness == 0) continue;
             const float weight = analyse_witness(s, x + gate * s.pulses, factor, basis, orders, weights + gate * orders);

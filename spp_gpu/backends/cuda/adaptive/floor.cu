@@ -108,7 +108,7 @@ DEVICE Noise from_gates(Shape s, const Sums* sums, const float* levels, int pure
             if (is_believable(other)) local += gates[other].kept * levels[other], weights += gates[other].kept;
         local = ratio(local, weights);
         const Sums& own = sums[gate];
-        const float step = 1 + fmaxf(along::STEP_SIGMAS * sqrtf(ratio(0.5f / s.pulses, weights)), along::LEAST_STEP);
+        const float step = 1 + fmaxf(along::SIGMAS * sqrtf(ratio(0.5f / s.pulses, weights)), along::LEAST_STEP);
         const float kept = gates[gate].kept, level = level_of(own, kept);
         const float unshared = level - ratio(hypotf(own.cross_real, own.cross_imag), kept);
         const bool is_noise = is_believable(gate), plain = is_noise && local <= step * usual && local * step >= usual;
@@ -119,7 +119,7 @@ DEVICE Noise from_gates(Shape s, const Sums* sums, const float* levels, int pure
     }
     h = block_sum(h), v = block_sum(v), total = block_sum(total);
     const float shared = ratio(hypotf(block_sum(real), block_sum(imag)), sqrtf(h) * sqrtf(v)), each = ratio(1, total);
-    const float left = shared * shared * s.pulses * total > along::SHARED_SIGMAS * along::SHARED_SIGMAS ? 1 - shared : 1;
+    const float left = shared * shared * s.pulses * total > along::SIGMAS * along::SIGMAS ? 1 - shared : 1;
     return {h * each * left, v * each * left, block_sum(vh) * each, 0, 0};
 }
 

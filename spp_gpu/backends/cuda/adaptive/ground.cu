@@ -98,7 +98,7 @@ KERNEL find_firm(Shape s, const float2* shapes, Gate* gates) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
     const Signature own = entered(gates[at.id]);
-    const bool firm = gates[at.id].knee == 0 || votes(s, own, gates, at, ground::FAR_STRIDE, false, shapes) >= ground::FIRM_QUORUM;
+    const bool firm = gates[at.id].knee == 0 || votes(s, own, gates, at, ground::FAR_STRIDE, false, shapes) >= ground::REACH;
     if (lane() == 0) gates[at.id].firm = firm ? own.power : 0;
 }
 
@@ -107,7 +107,7 @@ KERNEL project_out(Shape s, const float2* weights, const float* basis, const int
                    const float2* shapes, Gate* gates, float2* series) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
-    const bool weather = votes(s, entered(gates[at.id]), gates, at, 1, true, shapes) >= ground::SPARE_QUORUM;
+    const bool weather = votes(s, entered(gates[at.id]), gates, at, 1, true, shapes) >= ground::QUORUM;
     const int band = gates[at.id].steady > 0 || !weather ? gates[at.id].knee : 0, orders = edges[band];
     float clutter = 0;
     for (int order = lane(); order < orders; order += WARP) clutter += power(weights[row(s, at, 0, edges[bands]) + order]);

@@ -66,7 +66,7 @@ DEVICE float hidden_below(Shape s, const float* snr, const unsigned* stripes, co
     float peak = 0;
     for (int k = lane(); k < s.pulses; k += WARP) peak = fmaxf(peak, is_set(stripes, k) ? snr[k] : 0);
     bool is_near = false;
-    for (int step = lane() - lines::CLUTTER_REACH; step <= lines::CLUTTER_REACH; step += WARP)
+    for (int step = lane() - lines::PATCH; step <= lines::PATCH; step += WARP)
         is_near |= has_gate(s, at, step) && gates[at.id + step].band > 0;
     return warp_max(peak) * bool(__any_sync(ALL, is_near));
 }
@@ -101,8 +101,8 @@ KERNEL find_points(Shape s, const float2* series, const float* snr, const Noise*
     for (int word = 0; word < words(s); ++word) {
         const int k = word * WARP + lane();
         const float level = k < s.pulses ? smoothed(s, snr, at.id, k) : 0;
-        const float beside = level > lines::POINT_BODY ? surroundings(s, snr, at, k, stride, resolved) : 1;
-        const bool body = level > lines::POINT_BODY * beside;
+        const float beside = level > lines::PEER_SPAN ? surroundings(s, snr, at, k, stride, resolved) : 1;
+        const bool body = level > lines::PEER_SPAN * beside;
         peak = fmaxf(peak, body ? level : 0), towering |= level > lines::POINT_PEAK * beside;
         put_word(sources + word, body);
     }

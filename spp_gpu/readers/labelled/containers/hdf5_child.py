@@ -15,6 +15,7 @@ from .store import check_whole
 
 SECONDS_TO_LIST, SECONDS_TO_READ = 10, 120  # of processor time, so a slow disk does no harm
 _ATTRIBUTES = ("_FillValue", "missing_value", "scale_factor", "add_offset", "units", "calendar")
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"  # it would read as zeros
 
 
 def _allow(seconds: int) -> None:
@@ -42,6 +43,8 @@ def _listing(file: h5py.File, step: int) -> dict[str, object]:
             attrs.update({f"{name}/{key}": value for key, value in item.attrs.items()})
         # Data in other files is not followed: an input may only speak for itself.
         if isinstance(item, h5py.Dataset) and not (item.shape is None or item.external or item.is_virtual):
+            if _BARE_DIMENSION in str(item.attrs.get("NAME")):
+                return
             dims = [dim[0].name.rsplit("/")[-1] if len(dim) else dim.label for dim in item.dims if item.ndim > 1]
             arrays[name] = item.shape[::step], dims, {key: item.attrs[key] for key in _ATTRIBUTES if key in item.attrs}
 

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import InputError
-from ....model.beat import Beat
-from ....model.limits import MAX_GATES, PIECE_BYTES, check_size
+from ....model.limits import PIECE_BYTES, check_size
 from ....model.moments import LIGHT
-from ....model.sweep import CHANNELS
-from ...options import OptionsFor, ReadOptions, split
+from ...options import OptionsFor
 from ...pulses import timing
 from ...pulses.series import Piece, SweepEnd
 from ...sources.source import Notes
-from ..containers.store import Array, Store
-from ..variables import listing, text, whole
+from ..containers.store import Store
+from ..variables import text
 from .calibration import settled
 from .file import DWELL, File
 

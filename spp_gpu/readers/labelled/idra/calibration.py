@@ -50,7 +50,8 @@ def _echoes(beats: list[Beat], side: int) -> _Echoes:
     excess, still = cells - floor[..., None], abs(np.arange(pulses) - pulses // 2) <= max(pulses // 128, 1)
     echo, ground = excess.sum(axis=-1), excess[..., still].sum(axis=-1)
     is_clean = (echo > LEAST_SNR * pulses * floor) & (ground < echo / 4)
-    decibels = (10 * np.log10(np.maximum(each, 1e-30)) for each in (cells.sum(axis=-1), echo))
+    plain = power(samples).mean(axis=-1)  # scatters less than the spectrum's sum, whose median in dB is low
+    decibels = (10 * np.log10(np.maximum(each, 1e-30)) for each in (plain, plain - pulses * floor))
     return _Echoes(next(decibels), next(decibels), excess @ np.exp(1j * bin_phase(pulses)), is_clean)
 
 
