@@ -11,6 +11,7 @@ from spp_gpu.cli.console import markdown
 from spp_gpu.evaluation.compare import usable_filters
 from spp_gpu.evaluation.scene import ABSENT, RADARS, Scene
 from spp_gpu.plot import figure
+from tests.sweeps import pulse_pairs
 
 RAYS, GATES = {"x": 8, "c": 40}, 200
 NEAR = np.arange(GATES) < GATES // 2
@@ -80,6 +81,29 @@ def bias(band):
     show(f"Median error in rain 20 dB over the noise, {band}", ["clutter", "filter", "kept", *MOMENTS], rows)
 
 
+def scatter():
+    """The textbook sees the same samples before any clutter is added."""
+    rows, names = [], ("DBZH", "ZDR", "PHIDP", "WRADH")
+    cases = {
+        "rain at 8 dB": (8, 2, ABSENT),
+        "fast rain 10 dB under clutter": (20, 2, 30),
+        "narrow snow": (20, 0.7, ABSENT),
+    }
+    for label, (snr, width, ground) in cases.items():
+        for band, pulses in (("s", 16), ("c", 43), ("s", 64), ("c", 128)):
+            made = Scene(replace(RADARS[band], pulses=pulses), 60, GATES)
+            made.add_rain(np.where(NEAR, snr, ABSENT), 0.85 * made.radar.nyquist, width)
+            textbook = pulse_pairs(made)
+            made.add_ground(np.where(NEAR, ground, ABSENT))
+            result = spp.process(made.sweep())
+            spreads = [
+                [np.nanstd((each - made.truth[name])[:, NEAR]) for each in (result[name].values, textbook[name])]
+                for name in names
+            ]
+            rows.append([label, f"{band.upper()}, {pulses}", *("{:.2f} / {:.2f}".format(*each) for each in spreads)])
+    show("Scatter of adaptive / of the textbook", ["scene", "dwell", *names], rows)
+
+
 def papers_claims():
     """On whole storms with rain, ground clutter and stripes, with the paper's own presets."""
     rates = []
@@ -147,6 +171,7 @@ if __name__ == "__main__":
         weak_rain(each_band, each_panel)
         suppression(each_band)
         bias(each_band)
+    scatter()
     papers_claims()
     hard_cases()
     vaisalas_case()

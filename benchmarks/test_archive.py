@@ -11,8 +11,10 @@ import psutil
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation import speed
+from spp_gpu.evaluation import idra, speed
 from spp_gpu.evaluation.file_speed import iwrf_bytes
+from spp_gpu.evaluation.scene import RADARS
+from spp_gpu.evaluation.storm import storm
 from spp_gpu.runs.archive.inputs import stamp_of
 from spp_gpu.runs.archive.journal import Entry, open_journal
 
@@ -54,6 +56,17 @@ def test_memory_and_time_against_size(race, sweeps, folder, count):
     size, peaks = count * len(sweeps[0]) / 1e9, []
     row = race("one file, one worker", {f"{size:.1f} GB": lambda: peaks.append(run(folder, 1))}, 1)[f"{size:.1f} GB"]
     row.update({"seconds per GB": row["seconds"] / size, "peak MB": max(peaks) / 1e6})
+
+
+@pytest.mark.usefixtures("one_core")
+def test_idra_at_its_real_size(race, folder):
+    """144 rays of 512 sweeps and 1,024 samples, in three channels."""
+    idra.write(folder / "in" / "small.nc", scene := storm(RADARS["x"], 12, 512, 0))
+    run(folder, 0)  # compiles
+    idra.write(path := folder / "in" / "small.nc", scene, repeats=12)
+    name, peaks = f"{path.stat().st_size / 1e6:.0f} MB", []
+    row = race("IDRA, the whole command on one core", {name: lambda: peaks.append(run(folder, 0))}, 1)[name]
+    row.update({"× real time": 144 * 512 * RADARS["x"].prt / row["seconds"], "peak MB": max(peaks) / 1e6})
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -88,3 +88,16 @@ def faulty(pulses, gates, alternating=False):
     scene.add_gain([np.where(share > 0.85, -10, 0), 0 * share])
     scene.add_offset(0)
     return scene.sweep()
+
+
+def pulse_pairs(scene):
+    """The textbook's moments of a simultaneous scene, with the true noise."""
+    hh, vv = scene.iq
+    h, v = (np.maximum((abs(each) ** 2).mean(axis=-1) - 1, 1e-3) for each in scene.iq)
+    one, two = (abs((hh[..., lag:] * hh[..., :-lag].conj()).mean(axis=-1)) for lag in (1, 2))
+    return {
+        "DBZH": 10 * np.log10(h) + scene.to_dbz,
+        "ZDR": 10 * np.log10(h / v),
+        "PHIDP": np.degrees(np.angle((hh.conj() * vv).mean(axis=-1))),
+        "WRADH": scene.radar.nyquist / np.pi * np.sqrt(2 / 3 * np.log(np.maximum(one / two, 1))),
+    }

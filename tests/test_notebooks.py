@@ -8,7 +8,7 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 
 
 @pytest.mark.parametrize(
-    ("name", "pictures"), [("1_quick_start", 2), ("2_the_papers_figures", 7), ("3_gpu_and_archives", 0)]
+    ("name", "pictures"), [("1_quick_start", 2), ("2_the_papers_figures", 7), ("3_gpu_and_archives", 0), ("4_idra", 4)]
 )
 def test_a_notebook_runs_and_draws_its_figures(name, pictures, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))

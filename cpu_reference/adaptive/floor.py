@@ -50,7 +50,8 @@ def under_echoes(samples: Complex) -> tuple[Real, Mask]:
     h, v, cross = cells.reshape(3, gates, TILES, bins).mean(axis=-1)
     level = np.sqrt(h.real * v.real)
     shape = ratio(level, level.min(axis=1, keepdims=True))
-    around = np.sum([from_gate(shape, offset) for offset in range(-REACH, REACH + 1) if offset], axis=0)
+    # The next gates may share this one's noise, and would pick the tiles in which that happens to be low.
+    around = np.sum([from_gate(shape, side * offset) for offset in range(2, REACH + 2) for side in (-1, 1)], axis=0)
     quiet = around <= FLAT * around.min(axis=1, keepdims=True)
     count, coherence = quiet.sum(axis=1), (quiet * ratio(power(cross), level**2)).sum(axis=1)
     is_unrelated = bins * along_range(coherence, REACH) < 3 * along_range(count, REACH)  # noise gives 2 under a window

@@ -47,7 +47,7 @@ def in_order(sweep: Sweep, order: str) -> Sweep:
 
 
 def _paper(sweep: Sweep) -> SPP:
-    return SPP.c_band() if sweep.hv is None else SPP.x_band()
+    return SPP.x_band() if len(sweep.channels) == 4 else SPP.c_band()
 
 
 def on_cpu(sweep: Sweep, threads: int = 1) -> Contenders:

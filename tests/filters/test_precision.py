@@ -7,22 +7,10 @@ import pytest
 
 import spp_gpu as spp
 from spp_gpu.evaluation.scene import ABSENT, RADARS, Scene
+from tests.sweeps import pulse_pairs
 
 WET = np.arange(200) < 120
 NO_WORSE = 1.15  # losing half of the pulses gives 1.41
-
-
-def pulse_pairs(scene):
-    """With the true noise."""
-    hh, vv = scene.iq
-    h, v = (np.maximum((abs(each) ** 2).mean(axis=-1) - 1, 1e-3) for each in scene.iq)
-    one, two = (abs((hh[..., lag:] * hh[..., :-lag].conj()).mean(axis=-1)) for lag in (1, 2))
-    return {
-        "DBZH": 10 * np.log10(h) + scene.to_dbz,
-        "ZDR": 10 * np.log10(h / v),
-        "PHIDP": np.degrees(np.angle((hh.conj() * vv).mean(axis=-1))),
-        "WRADH": scene.radar.nyquist / np.pi * np.sqrt(2 / 3 * np.log(np.maximum(one / two, 1))),
-    }
 
 
 @pytest.mark.parametrize(("band", "pulses"), [("c", 43), ("s", 64), ("c", 128)])

@@ -106,7 +106,7 @@ def _enter_tiles(series: Floats, position: Ints, cells: Floats, floors: Floats, 
 @stage
 def _around(floors: Floats, tile: int, gate: int) -> Vec:
     total = splat(0)
-    for offset in range(1, REACH + 1):
+    for offset in range(2, REACH + 2):
         total += get(floors, TILES + tile, gate - offset) + get(floors, TILES + tile, gate + offset)
     return total
 

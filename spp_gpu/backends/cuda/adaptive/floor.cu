@@ -58,8 +58,8 @@ KERNEL sum_quiet_tiles(Shape s, const float* tiles, Gate* gates) {
     if (at.id >= all_gates(s)) return;
     tiles += at.id * s.pulses + lane() % along::TILES;
     float beside = 0;
-    for (int offset = -along::REACH; offset <= along::REACH; ++offset)
-        if (offset && has_gate(s, at, offset)) beside += tiles[offset * s.pulses + along::TILES];
+    for (int offset = -along::REACH - 1; offset <= along::REACH + 1; ++offset)
+        if (abs(offset) > 1 && has_gate(s, at, offset)) beside += tiles[offset * s.pulses + along::TILES];
     const float lowest = -warp_max(-beside), quiet = lane() < along::TILES && beside <= along::FLAT * lowest;
     const float count = warp_sum(quiet), level = warp_sum(quiet * tiles[0]), coherence = warp_sum(quiet * tiles[2 * along::TILES]);
     if (lane()) return;
