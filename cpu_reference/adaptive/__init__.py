@@ -22,10 +22,10 @@ def run(ray: Complex, radar: Radar, *, clutter_width: float, false_alarm: float,
     pulses = ray.shape[-1]
     design = make_design(pulses, radar.nyquist, clutter_width, radar.scan_width, false_alarm, radar.stagger)
     sound = faults.undo(blank_missing(ray[:3]), design, radar.sender)
-    calm = survey.calm(sound, design)
-    samples, hit = bursts.repair(sound, ~calm, bursts.wary_pulses(pulses, radar.is_coded, is_notched=False))
+    calm, trips_jump = survey.calm(sound, design), radar.is_coded or radar.stagger != 0
+    samples, hit = bursts.repair(sound, ~calm, bursts.wary_pulses(pulses, trips_jump, is_notched=False))
     cleaned, band, clutter = ground.remove(samples, calm, design)
-    cleaned, hit = bursts.repair(cleaned, band > 0, bursts.wary_pulses(pulses, radar.is_coded, is_notched=True), hit)
+    cleaned, hit = bursts.repair(cleaned, band > 0, bursts.wary_pulses(pulses, trips_jump, is_notched=True), hit)
 
     usable, kept = design.gain[1, band] > UNTOUCHED_GAIN, 1 - design.edges[band] / pulses
     raw = pairs.raw(cleaned, radar.stagger)

@@ -41,9 +41,9 @@ def find(steps: Real, bends: Real, strength: Real, wary: int) -> Mask:
     return (jump > ALONE) | ((together > TOGETHER) & (strength > 0))
 
 
-def wary_pulses(pulses: int, is_coded: bool, is_notched: bool) -> int:
-    """A code makes a later trip jump in the same pulses of every gate, and a notch does so to rain at the ends."""
-    return pulses if is_coded else (1 + pulses // 8) * is_notched
+def wary_pulses(pulses: int, trips_jump: bool, is_notched: bool) -> int:
+    """A code or a stagger makes a later trip jump in the same pulses of every gate. A notch does so at the ends."""
+    return pulses if trips_jump else (1 + pulses // 8) * is_notched
 
 
 def repair(samples: Complex, searched: Mask, wary: int, known: Mask | bool = False) -> tuple[Complex, Mask]:

@@ -48,6 +48,7 @@ class Design:
     point_coherence: float  # least lag-one correlation of a point target's spectrum
     lines_resolved: bool  # a line as narrow as the window is narrower than any weather
     weather_resolved: bool  # usual weather is wider than a bin, so its width tells it from a point target
+    snow_resolved: bool  # it is wider than two, so that still snow changes within the dwell
     shoulder: int  # bins from the middle of a stripe to where it has ended
     flank: int  # bins each way that a stripe's evidence is pooled over; 0 unless the spectrum resolves its width
     line_contrast: float  # of a cell of a stripe, over its shoulders and the noise
@@ -162,6 +163,7 @@ def design(
         point_coherence=float(np.exp(-2 * (np.pi * point_bins / pulses) ** 2)),
         lines_resolved=NARROWEST_WEATHER * bins_per_speed > 2,
         weather_resolved=USUAL_WEATHER * bins_per_speed > 1,
+        snow_resolved=USUAL_WEATHER * bins_per_speed > 2,
         shoulder=max(SHOULDER - (pulses < 32), stripe_bins),
         flank=stripe_bins // 5,
         line_contrast=POOLED_CONTRAST if stripe_bins >= 5 else LINE_CONTRAST,

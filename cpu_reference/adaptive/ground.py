@@ -57,7 +57,7 @@ def remove(samples: Complex, calm: Mask, design: Design) -> tuple[Complex, Index
     """
     probed = samples[:2] @ design.probes.T * ~calm[:, None]
     knee, steady, floor = find_knee(against_floor(probed, design.core), design)
-    first = probed[0, :, :PROBES] * design.weather_resolved  # in a shorter dwell, all still snow looks like copies
+    first = probed[0, :, :PROBES] * design.snow_resolved  # in a shorter dwell, all still snow looks like copies
     weather = is_weather(probed[..., : design.core], first, knee > 0, floor)
     band = np.where(steady | ~weather, knee, 0)
     weights = (samples @ design.basis.T) * (np.arange(len(design.basis)) < design.edges[band, None])

@@ -84,6 +84,7 @@ class Design(NamedTuple):
     point_coherence: float
     lines_resolved: bool
     weather_resolved: bool
+    snow_resolved: bool
     shoulder: int
     flank: int
     line_contrast: float
@@ -181,7 +182,8 @@ def adaptive(series: Series) -> Design:
     whole = exact.gain[1, :, : pulses // bins * bins].reshape(len(exact.edges), -1, bins) > UNTOUCHED_GAIN
     members = {**vars(exact), "usable": whole.all(axis=-1), "only_weather": method.only_weather}
     members["sample_stride"] = sample_stride(*series.shape)
-    members["wary"] = tuple(wary_pulses(pulses, series.is_coded, is_notched) for is_notched in (False, True))
+    trips_jump = series.is_coded or series.stagger != 0
+    members["wary"] = tuple(wary_pulses(pulses, trips_jump, is_notched) for is_notched in (False, True))
     members["zdr_gain"] = float(series.zdr_gain)
     arrays = {name: value for name, value in members.items() if isinstance(value, np.ndarray)}
     tables = {

@@ -82,6 +82,12 @@ def test_narrow_snow_along_the_whole_ray_is_kept(scene, velocity):
     assert reported(result, GATE) > 0.95 and abs(bias(result, scene, GATE)) < 0.7
 
 
+def test_still_snow_between_patches_of_clutter_is_not_taken_for_their_sidelobes(scene):
+    scene.add_rain(20, 0, 0.3)
+    scene.add_ground(where(GATE % 10 < 5, 45))
+    assert reported(filtered(scene), GATE % 10 >= 5) > 0.4
+
+
 def test_hail_and_debris_of_low_rhohv_are_kept(scene):
     rain(scene, where(NEAR, 35), width=0.2, rhohv=0.5, ldr=-12)
     result = filtered(scene)

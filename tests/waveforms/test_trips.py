@@ -93,6 +93,11 @@ def test_a_stagger_takes_the_near_power_from_the_pulses_that_hear_no_second_trip
     assert near["VRADH"].isnull().all() and (near["REMOVED"] & SECOND_TRIP).all()
 
 
+def test_a_staggers_second_trip_is_not_bridged_as_interference():
+    near = between(run("staggered 2/3", (20, 60, 30, 31, 1.5), (180, 220, 35, 9, 1.5)), 22, 58)
+    assert (near["REMOVED"] & 8 > 0).mean() < 0.15
+
+
 @pytest.mark.parametrize("method", ["adaptive", "paper", "gmap", "threshold"])
 def test_a_stagger_unfolds_turbulent_rain_with_any_filter(method):
     sweep, truth = record(

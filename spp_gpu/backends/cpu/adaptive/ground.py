@@ -91,7 +91,7 @@ def describe(
     for probe in range(design.core):
         own = _products(weights, probe)
         h, v, real, imag = h + own[0], v + own[1], real + own[2], imag + own[3]
-    _enter_shape(weights, min(PROBES, edges[-1]) * design.weather_resolved, gates, gate)
+    _enter_shape(weights, min(PROBES, edges[-1]) * design.snow_resolved, gates, gate)
     knee, steady, floor = _find_knee(energy, edges, design.clutter_fall, design.steady_fall)
     put(gates, KNEE, gate, knee)
     put(gates, STEADY, gate, where(steady, 1, 0))

@@ -134,7 +134,7 @@ class Pipeline:
             self.bands,
             design.core,
             *self.falls,
-            design.weather_resolved,
+            design.snow_resolved,
             work.gates,
             self.shapes,
         )
