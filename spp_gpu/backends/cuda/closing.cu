@@ -1,17 +1,6 @@
 // Step 2 on bit masks, a thread for each word.
 #include "common.cuh"
 
-// 32 bins of a gate from bin `start` on, around the Doppler circle.
-DEVICE unsigned bits_from(const unsigned* gate_words, int start, int bins) {
-    unsigned bits = 0;
-    for (int have = 0, k = wrap(start, bins); have < WARP;) {
-        const int count = min(WARP - k % WARP, bins - k);
-        bits |= gate_words[k / WARP] >> (k % WARP) << have;
-        have += count, k = around(k + count, bins);
-    }
-    return bits;
-}
-
 // The background of the dilation; twice gives the closing. The source has `source_margin` extra gates
 // at either end of each ray, and the target has `target_margin`.
 KERNEL dilate_and_invert(Shape s, const unsigned* source, int source_margin, int radius, int target_margin,

@@ -38,7 +38,7 @@ struct Source {  // one channel of a series; see `Source` in launch.py
 };
 
 struct Gate {  // what the adaptive filter's stages tell each other
-    float calm, witness, weight;
+    float calm, witness;
     float turn, hit, bridged;  // the dominant echo's phase step; the share of pulses in bursts, in this pass and in any
     float knee, steady;
     float phase_real, phase_imag, balance, power, tolerance;  // of the slow echo, then the whole, then what is left
@@ -61,12 +61,20 @@ DEVICE int words(Shape s) { return (s.pulses + WARP - 1) / WARP; }
 DEVICE float infinity() { return __int_as_float(0x7f800000); }
 DEVICE float missing() { return __int_as_float(0x7fc00000); }
 
+// The launches that give several warps to one thing: which thing, and which of its warps this is.
+struct Share {
+    Index thing;
+    int part;
+};
+DEVICE Share warp_share(int parts) { return {thread_number() / WARP / parts, int(thread_number() / WARP % parts)}; }
+
 struct Place {
     Index id;  // ray * gates + gate
     int ray, gate;
 };
 
 DEVICE Place place(Shape s, Index id) { return {id, int(id / s.gates), int(id % s.gates)}; }
+DEVICE Place place(Shape s, int ray, int gate) { return {Index(ray) * s.gates + gate, ray, gate}; }
 DEVICE Place warp_place(Shape s) { return place(s, thread_number() / WARP); }
 DEVICE bool has_gate(Shape s, Place at, int offset) { return at.gate + offset >= 0 && at.gate + offset < s.gates; }
 
@@ -108,6 +116,17 @@ DEVICE bool is_set(const unsigned* gate_words, int k) { return gate_words[k / WA
 // The bits of a word that stand for bins.
 DEVICE unsigned used_bits(Shape s, int word) { return ALL >> max(WARP * (word + 1) - s.pulses, 0); }
 
+// 32 bins of a gate from bin `start` on, around the Doppler circle.
+DEVICE unsigned bits_from(const unsigned* gate_words, int start, int bins) {
+    unsigned bits = 0;
+    for (int have = 0, k = wrap(start, bins); have < WARP;) {
+        const int count = min(WARP - k % WARP, bins - k);
+        bits |= gate_words[k / WARP] >> (k % WARP) << have;
+        have += count, k = around(k + count, bins);
+    }
+    return bits;
+}
+
 // Reductions leave the result in every thread, and all threads of the warp or block must call them.
 template <class T>
 DEVICE T warp_sum(T value) {
@@ -131,19 +150,19 @@ DEVICE T block_sum(T value) {
     value = warp_sum(value);
     if (lane() == 0) partial[warp()] = value;
     __syncthreads();
-    value = 0;
-    for (int each = 0; each < blockDim.x / WARP; ++each) value += partial[each];
+    value = lane() < blockDim.x / WARP ? partial[lane()] : 0;
     __syncthreads();
-    return value;
+    return warp_sum(value);
 }
 
-// The sum over a block's warps, lane by lane.
+// The sum over a block of MOST_WARPS warps, lane by lane.
 DEVICE float column_sum(float value) {
     __shared__ float partial[MOST_WARPS][WARP];
     partial[warp()][lane()] = value;
     __syncthreads();
     value = 0;
-    for (int each = 0; each < blockDim.x / WARP; ++each) value += partial[each][lane()];
+#pragma unroll
+    for (int each = 0; each < MOST_WARPS; ++each) value += partial[each][lane()];
     __syncthreads();
     return value;
 }

@@ -96,7 +96,7 @@ KERNEL gather(Shape s, Source from, const int* picked, const int* shifts, const 
     __syncthreads();
     const int pulse = first_pulse + lane();
     for (int g = warp(); g < WARP && first_gate + g < s.gates && pulse < s.pulses; g += WARPS) {
-        const Place at = place(s, Index(ray) * s.gates + first_gate + g);
+        const Place at = place(s, ray, first_gate + g);
         const float gain = level ? gains[(Index(ray) * s.channels + channel) * s.gates + first_gate + g] : 1;
         const float2 value = make_float2(real[g][lane()], imag[g][lane()]) * (gain * window[pulse]);
         series[row(s, at, channel) + pulse] = cohere ? value * turns[Index(ray) * s.pulses + pulse] : value;

@@ -3,42 +3,44 @@
 //   tiles  (ray, plane, tile)   planes h, v, vh and the cross term's two parts; infinity marks a tile left out
 //   known  (ray, KNOWN)         see `Job.given_noise`
 
+#include "held.cuh"
+
 enum Plane { H, V, VH, CROSS_REAL, CROSS_IMAG, PLANES };
 enum Cut { LOOKS, START, CUT, BELOW_CUT, LOOSE_CUT, BELOW_LOOSE_CUT };  // the last fields of Tiling
 constexpr int KNOWN = 4;
 
-DEVICE int count_up_to(const float* values, int count, float limit) {
-    int found = 0;
-    for (int i = threadIdx.x; i < count; i += blockDim.x) found += values[i] <= limit;
-    return block_sum(found);
-}
+DEVICE auto hold_levels(const float* levels, int count) { return hold<8>(count, infinity(), [=](int i) { return levels[i]; }); }
 
-// The value that sorting would put at `rank`.
-DEVICE float ranked(const float* values, int count, int rank) {
+template <class Levels>
+DEVICE int count_up_to(const Levels& levels, float limit) { return levels.sum([=](float level) { return int(level <= limit); }); }
+
+// The level that sorting would put at `rank`.
+template <class Levels>
+DEVICE float ranked(const Levels& levels, int rank) {
     unsigned low = 0, high = 0x7f7fffff;  // positive floats are ordered as their bits are
     while (low < high) {
         const unsigned middle = (low + high) / 2;
-        if (count_up_to(values, count, __int_as_float(middle)) > rank) high = middle; else low = middle + 1;
+        if (count_up_to(levels, __int_as_float(middle)) > rank) high = middle; else low = middle + 1;
     }
     return __int_as_float(low);
 }
 
 DEVICE float lowest_mode(const float* tiles, int count, int rank, const float* cuts) {
-    float level = ranked(tiles, count, rank) / cuts[START];
+    const auto levels = hold_levels(tiles, count);
+    float mode = ranked(levels, rank) / cuts[START];
+#pragma unroll 1
     for (int pass = 0; pass < noise::PASSES; ++pass) {
-        float total = 0, found = 0;
-        for (int i = threadIdx.x; i < count; i += blockDim.x)
-            if (tiles[i] <= cuts[CUT] * level) total += tiles[i], ++found;
-        level = block_sum(total) / block_sum(found) / cuts[BELOW_CUT];
+        const float cut = cuts[CUT] * mode;
+        mode = levels.sum([=](float level) { return level <= cut ? level : 0; }) / count_up_to(levels, cut) / cuts[BELOW_CUT];
     }
-    return level;
+    return mode;
 }
 
 // `shared` gets the part of the noise that H and V share.
 DEVICE Noise from_tiles(Shape s, const float* tiles, int count, int start_percent, const float* cuts, float& shared) {
     Noise n = {};
     shared = 0;
-    if (const int whole = count_up_to(tiles, count, 3e38f)) {
+    if (const int whole = count_up_to(hold_levels(tiles, count), 3e38f)) {
         const int rank = Index(whole) * start_percent / 100;
         n.h = lowest_mode(tiles + H * count, count, rank, cuts), n.v = lowest_mode(tiles + V * count, count, rank, cuts);
         if (s.channels > 2) n.vh = lowest_mode(tiles + VH * count, count, rank, cuts);

@@ -6,10 +6,10 @@ import numpy as np
 from cpu_reference.noise import START_SHARE, STRIDE
 
 from ..tables import Tiling
-from .launch import Kernel
+from .launch import MOST_THREADS, WARP, Kernel
 from .workspace import Workspace, upload
 
-PLANES, THREADS = 5, 256
+PLANES, THREADS = 5, MOST_THREADS
 _add_tiles, _estimate = (Kernel("noise.cu", name) for name in ("add_tiles", "estimate"))
 
 
@@ -26,8 +26,16 @@ class NoiseEstimate:
         """The adaptive filter gives its usable tiles, its counts of gates, and the stride of the groups."""
         work, shape, unread = self.work, self.work.shape, (self.tiles, self.work.shifts, 1)
         choice = notches is not None, work.gates, *(notches or unread)
+        spans = -(-(shape.pulses // self.layout[2]) // (WARP // self.layout[2]))
         _add_tiles.warps(
-            shape.rays * self.groups, shape, work.series, self.taper, work.totals, *self.layout, *choice, self.tiles
+            shape.rays * self.groups * spans,
+            shape,
+            work.series,
+            self.taper,
+            work.totals,
+            *self.layout,
+            *choice,
+            self.tiles,
         )
 
     def __call__(self) -> None:

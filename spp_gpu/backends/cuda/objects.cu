@@ -3,6 +3,7 @@
 // A run that starts at bit b of a ray's word w is node 16 w + b / 2, so nodes are ordered as cells are,
 // and an object's lowest node, its root, holds its first cell.
 #include "common.cuh"
+#include "held.cuh"
 
 constexpr int NODES = WARP / 2;  // the most runs in a word
 
@@ -98,21 +99,18 @@ KERNEL keep_largest(Shape s, const int* roots, const int* root_counts, int objec
     const int nodes = s.gates * words(s) * NODES, count = root_counts[blockIdx.x];
     roots += Index(blockIdx.x) * nodes, sizes += Index(blockIdx.x) * nodes;
     if (coverage < 0 && count <= objects) return;
-    const auto rank = [&](int root) { return Index(sizes[root]) * nodes + (nodes - 1 - root); };
-    int cells = 0;
-    for (int i = threadIdx.x; i < count; i += blockDim.x) cells += sizes[roots[i]];
-    cells = block_sum(cells);
+    const auto rank = [=](int i) { return Index(sizes[roots[i]]) << 32 | (nodes - roots[i]); };
+    const auto ranks = hold<6>(count, Index(0), rank);
+    const int cells = ranks.sum([](Index own) { return int(own >> 32); });
     const double need = coverage < 0 ? objects : coverage * cells;
-    Index low = 0, high = Index(cells + 1) * nodes;
-    while (low < high) {
-        const Index middle = (low + high + 1) / 2;
-        int held = 0;
-        for (int i = threadIdx.x; i < count; i += blockDim.x)
-            if (rank(roots[i]) >= middle) held += coverage < 0 ? 1 : sizes[roots[i]];
-        if (block_sum(held) >= need) low = middle; else high = middle - 1;
+    Index last = 0;
+    for (int bit = 63 - __clz(cells); bit >= 0; --bit) {
+        if (bit < 32 && nodes >> bit == 0) continue;
+        const Index tried = last | Index(1) << bit;
+        if (ranks.sum([=](Index own) { return own < tried ? 0 : coverage < 0 ? 1 : int(own >> 32); }) >= need) last = tried;
     }
     for (int i = threadIdx.x; i < count; i += blockDim.x)
-        if (rank(roots[i]) < low) sizes[roots[i]] = 0;
+        if (rank(i) < last) sizes[roots[i]] = 0;
 }
 
 // The cells of one word whose root is `root`, and the lowest kept root after it.

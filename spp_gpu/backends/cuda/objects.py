@@ -4,10 +4,9 @@ import cupy
 import numpy as np
 
 from ..tables import Words
-from .launch import WARP, Kernel, Shape
+from .launch import MOST_THREADS, WARP, Kernel, Shape
 from .workspace import upload
 
-RANKING_THREADS = 256
 _plant, _link, _weigh, _keep_largest, _paint, _unpack = (
     Kernel("objects.cu", name) for name in ("plant", "link", "weigh", "keep_largest", "paint", "unpack")
 )
@@ -27,7 +26,7 @@ class Objects:
         _weigh.threads(words, shape, mask, counted, self.parents, self.sizes, self.roots, self.root_counts)
 
     def keep_largest(self, shape: Shape, objects: int, coverage: float) -> None:
-        _keep_largest(shape.rays, RANKING_THREADS, shape, self.roots, self.root_counts, objects, coverage, self.sizes)
+        _keep_largest(shape.rays, MOST_THREADS, shape, self.roots, self.root_counts, objects, coverage, self.sizes)
 
     def paint(self, shape: Shape, mask: cupy.ndarray, min_width: int, kept: cupy.ndarray) -> None:
         """Write the objects of `mask` that have a size to `kept`, where they are wide enough."""

@@ -50,7 +50,7 @@ KERNEL swing_of_cells(Shape s, const float2* series, const unsigned* mask, const
         if (lane() == 0) swings[at.id] = swings[at.id] * (growth / gates[at.id].profile);
         return;
     }
-    const int taper = is_adaptive ? int(gates[at.id].taper) : WINDOWED;
+    const int taper = is_adaptive ? taper_of_sums(gates[at.id]) : WINDOWED;
     mask += at.id * words(s);
     float2 total = nothing();
     for (int k = lane(); k < s.pulses; k += WARP) {

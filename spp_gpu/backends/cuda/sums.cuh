@@ -1,5 +1,8 @@
 // A gate's covariances, from its masked spectra or from its samples. See cpu_reference/sums.py.
 
+// The adaptive filter's window only keeps what was cut from leaking.
+DEVICE int taper_of_sums(const Gate& gate) { return gate.cut > 0 ? int(gate.taper) : RECT; }
+
 // The whole warp calls this. `floor(k)` is what lies under bin k, in units of the noise.
 // The window still shrinks the lag.
 template <class Floor>

@@ -18,6 +18,9 @@ from ..launch import MOST_THREADS, WARP, Kernel, Source, Step
 from ..noise import THREADS, NoiseEstimate
 from ..objects import Objects
 from ..workspace import Workspace, new_mask, upload
+from .faults import Faults
+
+RUN = 16  # as in polynomials.cuh
 
 
 def _kernels(stage: str, *names: str) -> list[Kernel]:
@@ -25,7 +28,6 @@ def _kernels(stage: str, *names: str) -> list[Kernel]:
 
 
 (_survey_groups,) = _kernels("survey", "survey_groups")
-_remove_offsets, _steady_gain = _kernels("faults", "remove_offsets", "steady_gain")
 _find_bursts, _bridge_bursts = _kernels("bursts", "find_bursts", "bridge_bursts")
 _analyse, _describe, _find_firm, _project_out = _kernels("ground", "analyse", "describe", "find_firm", "project_out")
 (_weigh_ends,) = _kernels("pairs", "weigh_ends")
@@ -37,11 +39,17 @@ _weigh_lines, _find_stripes, _find_points, _cut_holes = _kernels(
     "lines", "weigh_lines", "find_stripes", "find_points", "cut_holes"
 )
 _enter_phases, _cut_moving = _kernels("moving", "enter_phases", "cut_moving")
-_set_thresholds, _smooth_excess, _candidates, _measure_echo = _kernels(
-    "detect", "set_thresholds", "smooth_excess", "candidates", "measure_echo"
+_compare_steps, _set_thresholds, _smooth_excess, _candidates, _measure_echo = _kernels(
+    "detect", "compare_steps", "set_thresholds", "smooth_excess", "candidates", "measure_echo"
 )
 (_sum_restored,) = _kernels("restore", "sum_restored")
 _find_suspects, _drop_gates = _kernels("drop", "find_suspects", "drop_gates")
+
+
+def in_chunks(basis: tables.Floats) -> tables.Floats:
+    """(order, pulse) as the `table` of polynomials.cuh."""
+    padded = np.pad(basis, ((0, -basis.shape[0] % WARP), (0, -basis.shape[1] % RUN)))
+    return padded.reshape(len(padded) // WARP, WARP, -1, 4).swapaxes(1, 2)
 
 
 class Pipeline:
@@ -49,20 +57,22 @@ class Pipeline:
         self.work, room = work, work.shape
         self.design = design = tables.adaptive(series)
         self.bands, self.edges = len(design.edges) - 1, upload(design.edges)
-        self.basis, self.basis_by_pulse = upload(design.basis), upload(design.basis.T)
-        self.probes_by_pulse, self.probe_edges = upload(design.probes.T), upload(design.probe_edges)
+        self.basis, self.basis_by_pulse = upload(design.basis), upload(in_chunks(design.basis))
+        self.probes_by_pulse, self.probe_edges = upload(in_chunks(design.probes)), upload(design.probe_edges)
         self.falls = upload(design.clutter_fall), upload(design.steady_fall)
         self.gains, self.skirt = (upload(design.gain), self.bands), (upload(design.skirt), len(design.skirt) - 1)
-        self.parts, self.usable = (upload(design.parts), len(design.parts) - 1), upload(design.usable)
-
-        self.means, self.factors = (
-            cupy.empty(room[:3], np.complex64),
-            cupy.empty((room.rays, room.pulses), np.complex64),
+        parts = len(design.parts) - 1
+        self.parts, self.usable = (
+            (upload(design.parts), parts, max(WARP >> (parts - 1).bit_length(), 1)),
+            upload(design.usable),
         )
-        self.changed, self.counts = cupy.empty(room.rays, np.int32), cupy.empty((room.rays, 2), np.int32)
-        self.phases = cupy.empty((room.all_gates, room.pulses * design.only_weather), np.complex64)
+
+        self.means, self.counts = cupy.empty(room[:3], np.complex64), cupy.empty((room.rays, 2), np.int32)
+        pictures = cupy.empty((4, room.all_gates, room.pulses), np.float32)
+        self.snr, self.level, self.phases = pictures[0], pictures[1], pictures[2:].reshape(-1).view(np.complex64)
+        self.faults = Faults(work, self.basis_by_pulse, self.basis, design.slow_orders, pictures)
+        self.tallies = cupy.empty((room.rays, -(-room.gates // (GROUP * design.sample_stride)), 2), np.int32)
         self.weights = cupy.empty((*room[:3], len(design.basis)), np.complex64)
-        self.snr, self.level = (cupy.empty((room.all_gates, room.pulses), np.float32) for _ in range(2))
         self.holes, self.seeds, self.spare_mask = (new_mask(room) for _ in range(3))
         self.stripes = cupy.empty((room.rays, room.words), np.uint32)
         self.evidence = cupy.empty((room.rays, 5, room.pulses), np.float32)
@@ -77,7 +87,10 @@ class Pipeline:
         work, shape = self.work, self.work.shape
         self.decode(channels)
         self.survey(again=False)
-        self.faults()
+        self.faults.remove_offsets(self.means)
+        self.survey(again=True)
+        self.faults.steady_gain()
+        self.survey(again=True)
         self.bursts(again=False)
         self.ground()
         self.bursts(again=True)
@@ -103,18 +116,7 @@ class Pipeline:
         work, shape = self.work, self.work.shape
         groups, found = shape.rays * -(-shape.gates // GROUP), (work.sums, work.totals, self.means, work.gates)
         rule = *self.parts, self.design.slow_limit
-        _survey_groups(groups, GROUP * WARP, shape, work.series, *rule, again, self.changed, *found)
-
-    def faults(self) -> None:
-        work, shape, slow = self.work, self.work.shape, (self.basis, self.design.slow_orders)
-        _remove_offsets(shape.rays, MOST_THREADS, shape, work.sums, self.means, work.series, self.changed)
-        self.survey(again=True)
-        for step in ((True, 0), (False, 0), (False, 1)):
-            scratch = work.gates, self.weights, self.factors
-            _steady_gain(
-                shape.rays, GROUP * WARP, shape, *step, work.geometry.sender, *slow, *scratch, work.series, self.changed
-            )
-        self.survey(again=True)
+        _survey_groups(groups, GROUP * WARP, shape, work.series, *rule, again, self.faults.changed, *found)
 
     def bursts(self, again: bool) -> None:
         work, shape, steps, hits = self.work, self.work.shape, self.snr, self.spare_mask
@@ -125,7 +127,15 @@ class Pipeline:
     def ground(self) -> None:
         work, shape, count, bands = self.work, self.work.shape, self.work.shape.all_gates, (self.edges, self.bands)
         design, results = self.design, (self.edges, work.gates, self.weights)
-        _analyse.warps(count, shape, work.series, self.probes_by_pulse, len(design.probes), False, *results)
+        _analyse.warps(
+            count * tables.word_count(len(design.probes)),
+            shape,
+            work.series,
+            self.probes_by_pulse,
+            len(design.probes),
+            False,
+            *results,
+        )
         _describe.warps(
             count,
             shape,
@@ -139,7 +149,15 @@ class Pipeline:
             self.shapes,
         )
         _find_firm.warps(count, shape, self.shapes, work.gates)
-        _analyse.warps(count, shape, work.series, self.basis_by_pulse, len(design.basis), True, *results)
+        _analyse.warps(
+            count * tables.word_count(len(design.basis)),
+            shape,
+            work.series,
+            self.basis_by_pulse,
+            len(design.basis),
+            True,
+            *results,
+        )
         _project_out.warps(count, shape, self.weights, self.basis, *bands, self.shapes, work.gates, work.series)
 
     def floor(self) -> None:
@@ -159,7 +177,7 @@ class Pipeline:
         rule = design.shoulder, design.line_contrast, 1.0 if design.flank else least, design.lines_resolved
         _weigh_lines(words, MOST_THREADS, shape, *known, *rule, self.evidence)
         _find_stripes(
-            words, WARP, shape, self.evidence, work.noises, design.shoulder, design.flank, least, self.stripes
+            words, MOST_THREADS, shape, self.evidence, work.noises, design.shoulder, design.flank, least, self.stripes
         )
         if design.weather_resolved:
             self.set_thresholds(self.snr)  # for the correlations
@@ -177,7 +195,9 @@ class Pipeline:
 
     def set_thresholds(self, picture: cupy.ndarray) -> None:
         shape, rule = self.work.shape, (self.design.box, self.design.grow_sigmas, self.design.seed_sigmas)
-        _set_thresholds(shape.rays, MOST_THREADS, shape, picture, *rule, self.correlations, self.thresholds)
+        groups, stride = self.tallies.shape[1], self.design.sample_stride
+        _compare_steps(shape.rays * groups, GROUP * WARP, shape, picture, groups, stride, self.tallies)
+        _set_thresholds(shape.rays, WARP, self.tallies, groups, *rule, self.correlations, self.thresholds)
 
     def detect(self) -> None:
         work, shape, count, design = self.work, self.work.shape, self.work.shape.all_gates, self.design

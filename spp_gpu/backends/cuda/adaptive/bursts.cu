@@ -20,7 +20,7 @@ KERNEL find_bursts(Shape s, const float2* series, bool again, int wary, float* s
     const int groups = (s.gates + design::GROUP - 1) / design::GROUP, n = s.pulses;
     const int gate = blockIdx.x % groups * design::GROUP + warp();
     const bool inside = gate < s.gates;  // the other warps stay for the barriers
-    const Place at = place(s, Index(blockIdx.x / groups) * s.gates + min(gate, s.gates - 1));
+    const Place at = place(s, blockIdx.x / groups, min(gate, s.gates - 1));
     Gate& own = gates[at.id];
     const bool searched = inside && (again ? own.band > 0 : own.calm == 0);
     if (inside && lane() == 0) own.hit = 0, own.bridged = again ? own.bridged : 0;

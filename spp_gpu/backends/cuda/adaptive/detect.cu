@@ -9,19 +9,29 @@ DEVICE float exceeded_by_noise(float sigmas, int box, float correlation) {
     return detect::NOISE_DOUBT * root * root * root;
 }
 
-// A block for each ray: the noise's correlation along range, and the excess that a weak cell and a seed need.
-KERNEL set_thresholds(Shape s, const float* level, int box, float grow_sigmas, float seed_sigmas, float* correlations,
-                      float2* thresholds) {
-    level += Index(blockIdx.x) * s.gates * s.pulses;
+// A block for each of a ray's `groups` that are sampled, and a warp for each gate. `tallies` (ray, group, 2) get how
+// many more steps along Doppler agree with the next gate's than not, and how many were compared.
+KERNEL compare_steps(Shape s, const float* level, int groups, int stride, int* tallies) {
+    const Place at = place(s, blockIdx.x / groups, blockIdx.x % groups * stride * design::GROUP + warp());
     int agreement = 0, pairs = 0;
-    for (int i = threadIdx.x; i < (s.gates - 1) * s.pulses; i += blockDim.x) {
-        const int next = i % s.pulses == s.pulses - 1 ? i + 1 - s.pulses : i + 1;
-        const float own = level[i], after = level[next], beside = level[i + s.pulses], beside_after = level[next + s.pulses];
-        if (fmaxf(fmaxf(own, after), fmaxf(beside, beside_after)) >= detect::QUIET) continue;
-        const float product = (after - own) * (beside_after - beside);
+    for (int k = lane(); k < s.pulses && has_gate(s, at, 1); k += WARP) {
+        const float *here = level + at.id * s.pulses, *beside = here + s.pulses;
+        const int next = around(k + 1, s.pulses);
+        if (fmaxf(fmaxf(here[k], here[next]), fmaxf(beside[k], beside[next])) >= detect::QUIET) continue;
+        const float product = (here[next] - here[k]) * (beside[next] - beside[k]);
         agreement += (product > 0) - (product < 0), pairs += product != 0;
     }
     agreement = block_sum(agreement), pairs = block_sum(pairs);
+    if (threadIdx.x == 0) tallies[2 * blockIdx.x] = agreement, tallies[2 * blockIdx.x + 1] = pairs;
+}
+
+// A block of one warp for each ray: the noise's correlation along range, and the excess that a weak cell and a seed need.
+KERNEL set_thresholds(const int* tallies, int groups, int box, float grow_sigmas, float seed_sigmas, float* correlations,
+                      float2* thresholds) {
+    tallies += 2 * Index(blockIdx.x) * groups;
+    int agreement = 0, pairs = 0;
+    for (int group = lane(); group < groups; group += WARP) agreement += tallies[2 * group], pairs += tallies[2 * group + 1];
+    agreement = warp_sum(agreement), pairs = warp_sum(pairs);
     const float correlation = phasor(PI / 2 * max(agreement, 0) / max(pairs, 1)).y;
     if (threadIdx.x) return;
     correlations[blockIdx.x] = correlation;

@@ -1,9 +1,18 @@
 // The DC offset, jitter and hum of a ray. See cpu_reference/adaptive/faults.py.
+//
+//   changed   (ray,)                  whether the ray has the fault that was last sought
+//   offsets   (ray, channel)
+//   factors   (ray, receiver, pulse)  that steady H and V
+//   slow      (ray, receiver, gate, pulse)   the slow part of each witness
+//   evidence  (ray, receiver, gate)   what each witness's evidence weighs
 #include "../common.cuh"
+#include "polynomials.cuh"
 
-// A block for each ray. `changed` says whether it had an offset.
-KERNEL remove_offsets(Shape s, const Sums* sums, const float2* means, float2* series, int* changed) {
-    const Place first = place(s, Index(blockIdx.x) * s.gates);
+constexpr int RECEIVERS = 2, SLOTS = faults::TRIAL_GROUPS * design::GROUP;
+
+// A block for each ray.
+KERNEL find_offsets(Shape s, const Sums* sums, const float2* means, float2* offsets, int* changed) {
+    const Place first = place(s, blockIdx.x, 0);
     bool any = false;
     sums += first.id;
     for (int channel = 0; channel < s.channels; ++channel) {
@@ -22,88 +31,120 @@ KERNEL remove_offsets(Shape s, const Sums* sums, const float2* means, float2* se
             sum = make_float2(block_sum(sum.x), block_sum(sum.y));
             found = sum * ratio(1, block_sum(weights)), agrees = power(sum) > faults::OFFSET_AGREES * block_sum(squares);
         }
-        float2* x = series + row(s, first, channel);
-        for (int i = threadIdx.x; agrees && i < s.gates * s.pulses; i += blockDim.x)
-            if (const Sums& own = sums[i / s.pulses]; own.h + own.v + own.vh > 0) x[i] = x[i] - found;
+        if (threadIdx.x == 0) offsets[Index(blockIdx.x) * s.channels + channel] = agrees ? found : nothing();
         any |= agrees;
     }
     if (threadIdx.x == 0) changed[blockIdx.x] = any;
 }
 
-DEVICE float2 slow_part(Shape s, const float2* weights, const float* basis, int orders, int t) {
-    float2 slow = nothing();
-#pragma unroll 2
-    for (int order = 0; order < orders; ++order) slow = slow + weights[order] * basis[order * s.pulses + t];
-    return slow;
+// A warp for each gate.
+KERNEL remove_offsets(Shape s, const int* changed, const float2* offsets, const Sums* sums, float2* series) {
+    const Place at = warp_place(s);
+    if (at.id >= all_gates(s) || !changed[at.ray] || !(sums[at.id].h + sums[at.id].v + sums[at.id].vh > 0)) return;
+    for (int channel = 0; channel < s.channels; ++channel) {
+        const float2 offset = offsets[Index(at.ray) * s.channels + channel];
+        for (int t = lane(); t < s.pulses; t += WARP) series[row(s, at, channel) + t] = series[row(s, at, channel) + t] - offset;
+    }
 }
 
-// The whole warp makes one witness's polynomial weights, and returns what its evidence weighs.
-DEVICE float analyse_witness(Shape s, const float2* x, const float2* factor, const float* basis, int orders, float2* weights) {
-    float slow = 0, fast = 0;
-#pragma unroll 1
-    for (int order = 0; order < orders; ++order) {
-        float2 sum = nothing();
-#pragma unroll 1
-        for (int t = lane(); t < s.pulses; t += WARP) sum = sum + x[t] * factor[t] * basis[order * s.pulses + t];
-        sum = warp_sum(sum), slow += power(sum);
-        if (lane() == 0) weights[order] = sum;
+// A block for each ray counts its `groups` that have a witness.
+KERNEL count_witnesses(Shape s, const Gate* gates, int* groups, float2* factors) {
+    gates += Index(blockIdx.x) * s.gates, factors += Index(blockIdx.x) * RECEIVERS * s.pulses;
+    int found = 0;
+    for (int gate = threadIdx.x; gate - lane() < s.gates; gate += blockDim.x) {
+        const unsigned witnesses = __ballot_sync(ALL, gate < s.gates && gates[gate].witness > 0);
+        found += lane() % design::GROUP == 0 && witnesses >> lane() << (WARP - design::GROUP);
     }
-    __syncwarp();
-#pragma unroll 1
-    for (int t = lane(); t < s.pulses; t += WARP) fast += power(x[t] * factor[t] - slow_part(s, weights, basis, orders, t));
-    return ratio(1, warp_sum(fast) + faults::PRECISION * slow);
+    for (int t = threadIdx.x; t < RECEIVERS * s.pulses; t += blockDim.x) factors[t] = make_float2(1, 0);
+    found = block_sum(found);
+    if (threadIdx.x == 0) groups[blockIdx.x] = found;
 }
 
-// A block for each ray, with a warp for each gate of a group. A trial only says in `changed` whether the ray is
-// unsteady. If it is, the next launches steady the pulses of H, and then those of V.
-// `weights` (ray, gate, order) and `factors` (ray, pulse) are scratch.
-KERNEL steady_gain(Shape s, bool is_trial, int channel, int sender, const float* basis, int orders, Gate* gates, float2* weights,
-                   float2* factors, float2* series, int* changed) {
-    if (!is_trial && !changed[blockIdx.x]) return;
-    const Place first = place(s, Index(blockIdx.x) * s.gates);
-    float2 *x = series + row(s, first, channel), *factor = factors + Index(blockIdx.x) * s.pulses;
-    gates += first.id, weights += first.id * orders;
-    int groups = 0;
-    for (int start = threadIdx.x * design::GROUP; start < s.gates; start += blockDim.x * design::GROUP) {
-        bool any = false;
+// A trial asks a few witnesses about H. Only if they agree do more of them measure both receivers.
+struct Inquiry {
+    int ray, receiver, part;
+    int stride;  // gates from one group that is asked to the next; 0 if none is
+    Index row;  // ray * RECEIVERS + receiver
+};
+
+DEVICE Inquiry inquiry(bool is_trial, int parts, const int* groups, const int* changed) {
+    const int receivers = is_trial ? 1 : RECEIVERS, most = is_trial ? faults::TRIAL_GROUPS : faults::WITNESS_GROUPS;
+    const int ray = blockIdx.x / parts / receivers, receiver = blockIdx.x / parts % receivers;
+    const int stride = is_trial || changed[ray] ? (groups[ray] + most - 1) / most * design::GROUP : 0;
+    return {ray, receiver, int(blockIdx.x % parts), stride, Index(ray) * RECEIVERS + receiver};
+}
+
+// SLOTS blocks for each receiver share out its witnesses. The `first` pass also weighs them.
+KERNEL part_witnesses(Shape s, bool is_trial, const int* groups, const int* changed, const Gate* gates, const float2* series,
+                      const float2* factors, const float* table, const float* basis, int orders, bool first,
+                      float2* slow, float* evidence) {
+    __shared__ float2 weights[design::MAX_ORDERS];
+    const Inquiry q = inquiry(is_trial, SLOTS, groups, changed);
+    const int start = q.part / design::GROUP * q.stride + q.part % design::GROUP;
 #pragma unroll 1
-        for (int gate = start; gate < min(start + design::GROUP, s.gates); ++gate) any |= gates[gate].witness > 0;
-        groups += any;
-    }
-    for (int t = threadIdx.x; t < s.pulses; t += blockDim.x) factor[t] = make_float2(1, 0);
-    groups = block_sum(groups);
-    const int most = is_trial ? faults::TRIAL_GROUPS : faults::WITNESS_GROUPS, stride = (groups + most - 1) / most * design::GROUP;
-    bool agrees = false;
+    for (int gate = start; gate < s.gates && q.stride; gate += faults::TRIAL_GROUPS * q.stride) {
+        const Place at = place(s, q.ray, gate);
+        if (gates[at.id].witness == 0) continue;
+        const float2 *x = series + row(s, at, q.receiver), *factor = factors + q.row * s.pulses;
+        float slow_energy = 0, fast_energy = 0;
 #pragma unroll 1
-    for (int pass = 0; pass < (is_trial ? 1 : faults::PASSES) && groups; ++pass) {
-        for (int gate = warp(); gate < s.gates; gate += stride) {
-            if (gates[gate].witness == 0) continue;
-            const float weight = analyse_witness(s, x + gate * s.pulses, factor, basis, orders, weights + gate * orders);
-            if (pass == 0 && lane() == 0) gates[gate].weight = weight;
+        for (int chunk = warp(); chunk * WARP < orders; chunk += blockDim.x / WARP) {
+            float2 sum[1] = {};
+            analyse_chunk(s, [=](int, int t) { return x[t] * factor[t]; }, table, chunk, sum);
+            if (const int order = chunk * WARP + lane(); order < orders) weights[order] = sum[0], slow_energy += power(sum[0]);
         }
-        __syncwarp();
-        float agreeing = 0, squares = 0;
+        __syncthreads();
 #pragma unroll 1
-        for (int t = lane(); t - lane() < s.pulses; t += WARP) {
-            float2 sum = nothing();
-            float norm = 0;
-#pragma unroll 1
-            for (int gate = warp(); gate < s.gates && t < s.pulses; gate += stride) {
-                if (gates[gate].witness == 0) continue;
-                const float2 slow = slow_part(s, weights + gate * orders, basis, orders, t);
-                const float2 evidence = conjugate(slow) * (x[gate * s.pulses + t] * factor[t] - slow) * gates[gate].weight;
-                sum = sum + evidence, squares += power(evidence), norm += gates[gate].weight * power(slow);
-            }
-            sum = make_float2(column_sum(sum.x), column_sum(sum.y)), norm = column_sum(norm);
-            if (warp() == 0 && t < s.pulses)
-                agreeing += power(sum), factor[t] = factor[t] * (make_float2(1, 0) - sum * ratio(1, norm));
+        for (int t = threadIdx.x; t < s.pulses; t += blockDim.x) {
+            float2 own[1] = {};
+            synthesise(s, weights, 0, basis, orders, t, own);
+            slow[(q.row * s.gates + gate) * s.pulses + t] = own[0], fast_energy += power(x[t] * factor[t] - own[0]);
         }
-        agrees = block_sum(agreeing) > faults::GAIN_AGREES * block_sum(squares);
+        const float weight = ratio(1, block_sum(fast_energy + faults::PRECISION * slow_energy));
+        if (first && threadIdx.x == 0) evidence[q.row * s.gates + gate] = weight;
     }
-    for (int each = 0; each < s.channels && !is_trial; ++each) {
-        if ((each < 2 ? each : sender) != channel) continue;
-        x = series + row(s, first, each);
-        for (int i = threadIdx.x; i < s.gates * s.pulses; i += blockDim.x) x[i] = x[i] * factor[i % s.pulses];
+}
+
+// A block for each word of a receiver's pulses, and a warp for each gate of a group: one step of least squares.
+// A trial takes none, and fills `agreement` (ray, word) with what the witnesses share, and what they would by chance.
+KERNEL pool_witnesses(Shape s, bool is_trial, const int* groups, const int* changed, const Gate* gates, const float2* series,
+                      const float2* slow, const float* evidence, float2* factors, float2* agreement) {
+    const Inquiry q = inquiry(is_trial, words(s), groups, changed);
+    if (!is_trial && !q.stride) return;
+    const int t = q.part * WARP + lane();
+    const float2 factor = t < s.pulses ? factors[q.row * s.pulses + t] : nothing();
+    float2 sum = nothing();
+    float norm = 0, squares = 0;
+#pragma unroll 1
+    for (int gate = warp(); gate < s.gates && t < s.pulses && q.stride; gate += q.stride) {
+        const Place at = place(s, q.ray, gate);
+        if (gates[at.id].witness == 0) continue;
+        const float weight = evidence[q.row * s.gates + gate];
+        const float2 own = slow[(q.row * s.gates + gate) * s.pulses + t];
+        const float2 shown = conjugate(own) * (series[row(s, at, q.receiver) + t] * factor - own) * weight;
+        sum = sum + shown, squares += power(shown), norm += weight * power(own);
     }
-    if (threadIdx.x == 0 && is_trial) changed[blockIdx.x] = agrees;
+    sum = make_float2(column_sum(sum.x), column_sum(sum.y)), norm = column_sum(norm);
+    const float2 found = make_float2(warp_sum(power(sum)), block_sum(squares));
+    if (is_trial && threadIdx.x == 0) agreement[blockIdx.x] = found;
+    if (!is_trial && warp() == 0 && t < s.pulses) factors[q.row * s.pulses + t] = factor * (make_float2(1, 0) - sum * ratio(1, norm));
+}
+
+// A thread for each ray.
+KERNEL judge_trial(Shape s, const float2* agreement, int* changed) {
+    const Index ray = thread_number();
+    if (ray >= s.rays) return;
+    float2 total = nothing();
+    for (int word = 0; word < words(s); ++word) total = total + agreement[ray * words(s) + word];
+    changed[ray] = total.x > faults::GAIN_AGREES * total.y;
+}
+
+// A warp for each gate.
+KERNEL steady_gain(Shape s, const int* changed, const float2* factors, int sender, float2* series) {
+    const Place at = warp_place(s);
+    if (at.id >= all_gates(s) || !changed[at.ray]) return;
+    for (int channel = 0; channel < s.channels; ++channel) {
+        const float2* factor = factors + (Index(at.ray) * RECEIVERS + (channel < RECEIVERS ? channel : sender)) * s.pulses;
+        for (int t = lane(); t < s.pulses; t += WARP) series[row(s, at, channel) + t] = series[row(s, at, channel) + t] * factor[t];
+    }
 }

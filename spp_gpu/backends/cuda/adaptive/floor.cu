@@ -97,7 +97,7 @@ DEVICE void under_echoes(Shape s, float usual, Gate* gates) {
 }
 
 DEVICE Noise from_gates(Shape s, const Sums* sums, const float* levels, int pure, bool with_profile, Gate* gates) {
-    const float usual = ranked(levels, s.gates, pure / 2);
+    const float usual = ranked(hold_levels(levels, s.gates), pure / 2);
     const int raised = raised_start(s, [=](int gate) { return levels[gate]; }, usual);
     const auto is_believable = [=](int gate) { return levels[gate] < (gate < raised ? infinity() : along::NOISIEST * usual); };
     float h = 0, v = 0, vh = 0, real = 0, imag = 0, total = 0;

@@ -4,36 +4,27 @@
 //   shapes   (ray, gate, probe)            the first probes of hh, as a unit vector
 #include "../common.cuh"
 #include "likeness.cuh"
+#include "polynomials.cuh"
 
-constexpr int CHANNELS = 3;
+template <int CHANNELS>
+DEVICE void enter_weights(Shape s, const float2* series, Place at, const float* table, int chunk, int orders, float2* weights) {
+    const float2* x = series + row(s, at, 0);
+    const Index step = Index(s.gates) * s.pulses;
+    float2 sums[CHANNELS] = {};
+    analyse_chunk(s, [=](int channel, int t) { return x[channel * step + t]; }, table, chunk, sums);
+#pragma unroll
+    for (int channel = 0; channel < CHANNELS; ++channel)
+        if (const int order = chunk * WARP + lane(); order < orders) weights[row(s, at, channel, orders) + order] = sums[channel];
+}
 
-// A warp for each gate and a lane for each order. `basis` is (pulse, order); samples are staged 32 at a time.
-// With `up_to_knee`, only the orders that may be removed are made.
-KERNEL analyse(Shape s, const float2* series, const float* basis, int orders, bool up_to_knee, const int* edges,
+// A warp for each gate and each chunk of its orders. Without `up_to_knee` they are the probes, which only hh and vv
+// need; with it, only those that may be removed are made.
+KERNEL analyse(Shape s, const float2* series, const float* table, int orders, bool up_to_knee, const int* edges,
                const Gate* gates, float2* weights) {
-    __shared__ float2 staged[WARPS][CHANNELS][WARP];
-    const Place at = warp_place(s);
-    if (at.id >= all_gates(s) || gates[at.id].calm > 0) return;
-    const int wanted = up_to_knee ? edges[int(gates[at.id].knee)] : orders;
-    for (int order = lane(); order - lane() < wanted; order += WARP) {
-        float2 sums[CHANNELS] = {};
-        for (int first = 0; first < s.pulses; first += WARP) {
-            const int count = min(s.pulses - first, WARP);
-            for (int channel = 0; channel < s.channels && lane() < count; ++channel)
-                staged[warp()][channel][lane()] = series[row(s, at, channel) + first + lane()];
-            __syncwarp();
-            for (int t = 0; t < count && order < orders; ++t) {
-                const float value = basis[(first + t) * orders + order];
-#pragma unroll
-                for (int channel = 0; channel < CHANNELS; ++channel)
-                    if (channel < s.channels) sums[channel] = sums[channel] + staged[warp()][channel][t] * value;
-            }
-            __syncwarp();
-        }
-#pragma unroll
-        for (int channel = 0; channel < CHANNELS; ++channel)
-            if (channel < s.channels && order < orders) weights[row(s, at, channel, orders) + order] = sums[channel];
-    }
+    const auto [id, chunk] = warp_share((orders + WARP - 1) / WARP);
+    if (id >= all_gates(s) || gates[id].calm > 0 || (up_to_knee && chunk * WARP >= edges[int(gates[id].knee)])) return;
+    if (up_to_knee && s.channels > 2) enter_weights<3>(s, series, place(s, id), table, chunk, orders, weights);
+    else enter_weights<2>(s, series, place(s, id), table, chunk, orders, weights);
 }
 
 // A warp for each gate and a lane for each band: the knee, and the polarimetry of the slow echo, from the probes.
@@ -102,23 +93,30 @@ KERNEL find_firm(Shape s, const float2* shapes, Gate* gates) {
     if (lane() == 0) gates[at.id].firm = firm ? own.power : 0;
 }
 
-// A warp for each gate decides and cleans. `basis` is (order, pulse).
+template <int CHANNELS>
+DEVICE void subtract(Shape s, Place at, const float2* weights, int all_orders, const float* basis, int orders, float2* series) {
+#pragma unroll 1
+    for (int t = lane(); t < s.pulses; t += WARP) {
+        float2 slow[CHANNELS] = {};
+        synthesise(s, weights + row(s, at, 0, all_orders), Index(s.gates) * all_orders, basis, orders, t, slow);
+#pragma unroll
+        for (int channel = 0; channel < CHANNELS; ++channel)
+            series[row(s, at, channel) + t] = series[row(s, at, channel) + t] - slow[channel];
+    }
+}
+
+// A warp for each gate decides and cleans.
 KERNEL project_out(Shape s, const float2* weights, const float* basis, const int* edges, int bands,
                    const float2* shapes, Gate* gates, float2* series) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
-    const bool weather = votes(s, entered(gates[at.id]), gates, at, 1, true, shapes) >= ground::QUORUM;
-    const int band = gates[at.id].steady > 0 || !weather ? gates[at.id].knee : 0, orders = edges[band];
+    Gate& gate = gates[at.id];
+    const bool goes = gate.knee > 0 && (gate.steady > 0 || votes(s, entered(gate), gates, at, 1, true, shapes) < ground::QUORUM);
+    const int band = goes ? gate.knee : 0, orders = edges[band];
     float clutter = 0;
     for (int order = lane(); order < orders; order += WARP) clutter += power(weights[row(s, at, 0, edges[bands]) + order]);
     clutter = warp_sum(clutter) / s.pulses;
-    if (lane() == 0) gates[at.id].band = band, gates[at.id].kept = 1 - float(orders) / s.pulses, gates[at.id].clutter = clutter;
-    for (int channel = 0; channel < s.channels && orders; ++channel) {
-        const float2* own = weights + row(s, at, channel, edges[bands]);
-        for (int t = lane(); t < s.pulses; t += WARP) {
-            float2 slow = nothing();
-            for (int order = 0; order < orders; ++order) slow = slow + own[order] * basis[order * s.pulses + t];
-            series[row(s, at, channel) + t] = series[row(s, at, channel) + t] - slow;
-        }
-    }
+    if (lane() == 0) gate.band = band, gate.kept = 1 - float(orders) / s.pulses, gate.clutter = clutter;
+    if (goes && s.channels > 2) subtract<3>(s, at, weights, edges[bands], basis, orders, series);
+    else if (goes) subtract<2>(s, at, weights, edges[bands], basis, orders, series);
 }

@@ -24,10 +24,10 @@ KERNEL weigh_lines(Shape s, const float2* series, const float* snr, const Gate* 
     for (int gate = warp(); gate < s.gates && count >= fewest; gate += step) {
         const Index id = first + gate, other = id + lines::STRIPE_LAG;
         if (!is_line(s, snr, id, k, shoulder, contrast)) continue;
-        const Cell own = cell(s, series, place(s, id), k, gates[id].taper);
+        const Cell own = cell(s, series, place(s, ray, gate), k, gates[id].taper);
         depolarised += s.channels > 2 && own.vh - noises[ray].vh / s.pulses > lines::DEPOLARISED * own.h;
         if (gate + lines::STRIPE_LAG < s.gates && is_line(s, snr, other, k, shoulder, contrast)) {
-            const float2 theirs = cell(s, series, place(s, other), k, gates[other].taper).cross;
+            const float2 theirs = cell(s, series, place(s, ray, gate + lines::STRIPE_LAG), k, gates[other].taper).cross;
             likeness += (unit(own.cross) * conjugate(unit(theirs))).x, ++pairs;
         }
     }
@@ -37,20 +37,19 @@ KERNEL weigh_lines(Shape s, const float2* series, const float* snr, const Gate* 
         if (warp() == 0 && k < s.pulses) evidence[(Index(ray) * KINDS + kind) * s.pulses + k] = found[kind];
 }
 
-// A block of one warp for each word of a ray. `stripes` is (ray, word).
+// A block for each word of a ray: lanes are bins, and warps share out the flank. `stripes` is (ray, word).
 KERNEL find_stripes(Shape s, const float* evidence, const Noise* noises, int shoulder, int flank, float least, unsigned* stripes) {
     const int ray = blockIdx.x / words(s), k = blockIdx.x % words(s) * WARP + lane();
     const bool emitter = noises[ray].cross_real != 0 || noises[ray].cross_imag != 0;
     evidence += Index(ray) * KINDS * s.pulses;
     const auto pooled = [=](int kind, int middle) {
         float total = 0;
-#pragma unroll 1
-        for (int other = middle - flank; other <= middle + flank; ++other) total += evidence[kind * s.pulses + wrap(other, s.pulses)];
+        for (int other = middle - flank; other <= middle + flank; ++other) total += evidence[kind * s.pulses + around(other, s.pulses)];
         return total;
     };
     bool stripe = k < s.pulses && evidence[THIN * s.pulses + k] >= least;
 #pragma unroll 1
-    for (int middle = k - flank; middle <= k + flank && k < s.pulses; ++middle) {
+    for (int middle = k - flank + warp(); middle <= k + flank && k < s.pulses; middle += MOST_WARPS) {
         const float by_chance = flank ? fminf(pooled(LINES, middle - shoulder), pooled(LINES, middle + shoulder)) : 0;
         const float excess = pooled(LINES, middle) - by_chance;
         if (excess < least) continue;
@@ -58,7 +57,8 @@ KERNEL find_stripes(Shape s, const float* evidence, const Noise* noises, int sho
         stripe |= pooled(LIKENESS, middle) + doubt < lines::WEATHER_LIKENESS * pairs && !emitter;
         stripe |= 2 * pooled(CROSS_POLAR, middle) > excess;
     }
-    put_word(stripes + blockIdx.x, stripe);
+    stripe = column_sum(stripe) > 0;
+    if (warp() == 0) put_word(stripes + blockIdx.x, stripe);
 }
 
 // The whole warp calls this: the peak of the gate's stripes if it is near clutter, else 0. `stripes` are the ray's.
@@ -151,9 +151,11 @@ KERNEL cut_holes(Shape s, const float* snr, const unsigned* sources, const unsig
         bool covered = false, hole = false;
         if (k < s.pulses) {
             float leak = 0;
-            for (int step = -reach; step <= reach && leaks; ++step)
-                if (const int other = around(k + step, s.pulses); is_set(sources, other))
-                    leak = fmaxf(leak, snr[other] * skirt[abs(step)]);
+#pragma unroll 1
+            for (int first = -reach; first <= reach && leaks; first += WARP)
+                for (unsigned bits = bits_from(sources, k + first, s.pulses); bits; bits &= bits - 1)
+                    if (const int step = first + __ffs(bits) - 1; step <= reach)
+                        leak = fmaxf(leak, snr[around(k + step, s.pulses)] * skirt[abs(step)]);
             covered = leak > lines::LEAK_MATTERS && snr[k] < lines::LEAK_MARGIN * leak;
             covered |= snr[k] < hidden && (gain[k] < lines::NOTCH_SKIRT || abs(k - s.pulses / 2) <= 1);
             hole = covered || gain[k] < adaptive::NOTCH_GAIN;

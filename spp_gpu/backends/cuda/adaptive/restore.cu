@@ -49,7 +49,7 @@ KERNEL sum_restored(Shape s, const float2* series, const unsigned* holes, const 
     const bool echo = has_own_echo(s, gates, at);
     Sums own = sums[at.id];
     const bool plain = gate.cut == 0 && own.h > adaptive::PULSE_PAIR_SNR * noise.h;
-    const int taper = gate.cut > 0 ? int(gate.taper) : RECT;
+    const int taper = taper_of_sums(gate);
     mask += at.id * words(s);
     float growth = 0;
     if (!echo) {
@@ -67,6 +67,6 @@ KERNEL sum_restored(Shape s, const float2* series, const unsigned* holes, const 
     const float doubt = depolarised::SIGMAS * noise.vh * sqrtf(2 * gate.cells) / s.pulses;
     gate.high_ldr = echo && own.vh > doubt && own.vh > depolarised::LDR_LIMIT * own.h;
     gate.low_ldr = echo && own.vh + doubt < depolarised::LDR_LIMIT * own.h;
-    gate.cells *= echo, gate.taper = taper, gate.plain = plain, gate.growth = growth;
+    gate.cells *= echo, gate.plain = plain, gate.growth = growth;
     sums[at.id] = own;
 }
