@@ -7,15 +7,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import backends
 from .backends.job import FIELDS, Job, Mask, Output
 from .errors import InputError
 from .filters import Filter, resolve
-from .model.moments import Moments, outline
-from .model.samples import on_gpu, to_numpy
-from .model.sweep import Sweep
+from .model.moments import Array, Moments, outline
+from .model.samples import on_gpu
+from .model.sweep import NOISES, Sweep
 from .volumes import dual_prf, split_cuts
 
 if TYPE_CHECKING:
@@ -33,6 +32,7 @@ def process(
     progress: Callable[[int], object] | None = None,
     later_trips: bool = False,
     surveillance: Sweep | xr.Dataset | None = None,
+    on_device: bool = False,
 ) -> xr.Dataset:
     """Filter a sweep and return its moments on (ray, gate), in the sweep's ray order.
 
@@ -46,17 +46,26 @@ def process(
         later_trips: Continue the range axis, so that the echoes which a phase code or `surveillance` shows to come
             from later trips are reported at their true range.
         surveillance: The long-PRT half of a split cut, or its result. It shows which trip each echo belongs to.
+        on_device: For samples on a GPU: leave the fields, mask, spectra and noise there, as CuPy arrays.
     """
     from .model.datasets import from_dataset, to_dataset
 
-    job = new_job(sweep, filter, mask or spectra, threads)
-    job = replace(job, progress=progress or job.progress, later_trips=later_trips)
+    job = new_job(sweep, filter, mask, threads)
+    if on_device and not on_gpu(job.channels[0]):
+        raise InputError("on_device needs samples that lie on a GPU, such as CuPy arrays")
+    job = replace(
+        job, progress=progress or job.progress, later_trips=later_trips, want_spectra=spectra, on_device=on_device
+    )
     if surveillance is not None:
         seen = (
             process(surveillance, filter, backend, threads=threads) if isinstance(surveillance, Sweep) else surveillance
         )
         job = replace(job, surveillance=split_cuts.given(from_dataset(seen), sweep))
-    return to_dataset(dual_prf.unfolded(start(job, backend, mask=mask, spectra=spectra)()))
+    moments = dual_prf.unfolded(start(job, backend)())
+    if on_device:
+        moments.fields = {name: _beside(job, values) for name, values in moments.fields.items()}
+        moments.rays |= {name: _beside(job, moments.rays[name]) for name in NOISES}
+    return to_dataset(moments)
 
 
 def weather_mask(
@@ -64,12 +73,17 @@ def weather_mask(
 ) -> Mask:
     """The cells (ray, gate, Doppler bin) that the filter keeps: a CuPy array if the samples are on a GPU."""
     job = new_job(sweep, filter, True, threads)
+    job = replace(job, on_device=on_gpu(job.channels[0]))
     mask = backends.load(backends.choose(backend, job.filter)).start(job)().mask
-    if on_gpu(job.channels[0]) and not on_gpu(mask):
-        from .backends.cuda.device import beside
+    assert mask is not None
+    return _beside(job, mask) if job.on_device else mask
 
-        return beside(job.channels[0], mask)
-    return mask
+
+def _beside(job: Job, values: Array) -> Array:
+    """On the GPU that holds the samples, if they are not there already."""
+    from .backends.cuda.device import beside
+
+    return values if on_gpu(values) else beside(job.channels[0], values)
 
 
 def new_job(sweep: Sweep, choice: str | Filter, want_mask: bool, threads: int | None) -> Job:
@@ -85,46 +99,28 @@ def new_job(sweep: Sweep, choice: str | Filter, want_mask: bool, threads: int | 
     return job
 
 
-def start(job: Job, backend: str, *, mask: bool = False, spectra: bool = False) -> Callable[[], Moments]:
+def start(job: Job, backend: str) -> Callable[[], Moments]:
     """Set a back end to work, and return the call that waits for the moments. A GPU goes on meanwhile.
 
     Dual-PRF velocities are still folded, as unfolding them needs the rays beside these.
     """
     backend = backends.choose(backend, job.filter)
     running = backends.load(backend).start(job)
-
-    def finish() -> Moments:
-        output = running()
-        if job.gains is not None:
-            output.undo_gains(job.gains)
-        moments = _moments(job, backend, output)
-        if job.want_mask:
-            moments.velocity, kept = job.sweep.velocity, to_numpy(output.mask)
-            if later := len(job.metres) - kept.shape[1]:
-                kept = np.pad(kept, ((0, 0), (0, later), (0, 0)))
-            moments.fields |= {"weather_mask": kept} if mask else {}
-            moments.fields |= {"spectrum": _kept_spectra(job, kept)} if spectra else {}
-        return moments
-
-    return finish
+    return lambda: _moments(job, backend, running())
 
 
 def _moments(job: Job, backend: str, output: Output) -> Moments:
+    if job.gains is not None:
+        output.undo_gains(job.gains)
     moments, fields = outline(job.sweep, job.filter, backend), dict(zip(FIELDS, output.fields, strict=True))
-    removed = fields.pop("REMOVED")
+    (removed, noise), _ = output.compact(), fields.pop("REMOVED")
     moments.fields = {name: values for name, values in fields.items() if name != "LDR" or len(job.names) > 2}
     if job.filter.name == "adaptive" or any(group.plan.flags_trips for group in job.groups):
-        moments.fields["REMOVED"] = removed.astype(np.uint8)
-    moments.rays |= job.timing | dict(zip(("noise_h", "noise_v"), output.noise.T[:2].copy(), strict=True))
+        moments.fields["REMOVED"] = removed
+    for name, cells, blank in (("weather_mask", output.mask, False), ("spectrum", output.spectra, np.nan)):
+        if cells is not None:
+            later, moments.velocity = ((0, 0), (0, len(job.metres) - cells.shape[1]), (0, 0)), job.sweep.velocity
+            moments.fields[name] = np.pad(cells, later, constant_values=blank) if np.any(later) else cells
+    moments.rays |= job.timing | dict(zip(NOISES, noise, strict=True))
     moments.range, moments.prt_mode = job.metres, job.groups[0].plan.waveform.prt_mode
     return moments
-
-
-def _kept_spectra(job: Job, kept: NDArray[np.bool_]) -> NDArray[np.float32]:
-    from .explanation import spectral_reflectivity
-
-    spectra, gates = np.full(kept.shape, np.nan, np.float32), job.sweep.shape[1]
-    for ray in np.flatnonzero(kept.any(axis=(1, 2))):
-        own = spectral_reflectivity(job, int(ray))
-        np.copyto(spectra[ray, :gates], own, where=kept[ray, :gates], casting="same_kind")
-    return spectra

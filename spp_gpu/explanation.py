@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from cpu_reference import threshold
-from cpu_reference.arrays import Complex, Real, power
+from cpu_reference.arrays import Complex, power
 from cpu_reference.products import Filtered
-from cpu_reference.spectra import blank_missing, spectra, window
 
 from .backends.job import Job
 from .backends.plan import Series
-from .backends.reference import decode, filter_series, levelled
+from .backends.reference import decode, filter_series, levelled, spectra_of, to_dbz
 from .errors import InputError
 from .filters import SPP, Filter, preset_for, resolve
 from .model.moments import describe
@@ -37,7 +35,7 @@ def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr
     picture = ray_spectra(job, list(sweep.channels.values()))
     cells, dbz = ("range", "doppler"), {"units": "dBZ"}
     variables: dict[str, Any] = {
-        f"spectrum_{name}": (cells, _to_dbz(series, power(channel)), dbz)
+        f"spectrum_{name}": (cells, to_dbz(series, power(channel)), dbz)
         for name, channel in zip(sweep.channels, picture, strict=True)
     }
     own = job.filter if isinstance(job.filter, SPP) else None
@@ -48,7 +46,7 @@ def explain(sweep: Sweep, filter: str | Filter = "adaptive", ray: int = 0) -> xr
         variables["sldr"] = (cells, threshold.spectral_ldr(picture, ldr_sigma, series.sender), {"units": "dB"})
     steps: dict[str, Any] = {**filtered.steps, "mask": filtered.mask}
     if "cleaned" in steps:
-        variables["spectrum_cleaned"] = (cells, _to_dbz(series, steps.pop("cleaned")), dbz)
+        variables["spectrum_cleaned"] = (cells, to_dbz(series, steps.pop("cleaned")), dbz)
     variables |= {name: (cells, step) for name, step in steps.items()}
     if job.filter.name == "adaptive":
         variables["REMOVED"] = ("range", filtered.products.flags.astype(np.uint8), describe("REMOVED"))
@@ -80,19 +78,6 @@ def _filtered(job: Job, series: Series) -> Filtered:
     return filtered
 
 
-def spectral_reflectivity(job: Job, ray: int) -> NDArray[np.float64]:
-    """(gate, bin) dBZ of hh, after whatever the filter does to the samples themselves."""
-    job, series = one_ray(job.sweep, job.filter, ray)
-    if job.filter.name in ("adaptive", "threshold", "gmap", "clean_ap"):
-        return _to_dbz(series, np.asarray(_filtered(job, series).steps["cleaned"], float))
-    return _to_dbz(series, power(ray_spectra(job, job.channels[:1])[0]))
-
-
 def ray_spectra(job: Job, channels: list[Samples]) -> Complex:
     """(channel, gate, bin) of the job's first ray, under the filter's window."""
-    samples = blank_missing(decode(job, channels, 0))
-    return spectra(samples, window(getattr(job.filter, "window", "hann"), samples.shape[-1]))
-
-
-def _to_dbz(series: Series, spectral_power: Real) -> NDArray[np.float64]:
-    return 10 * np.log10(np.where(spectral_power > 0, spectral_power, np.nan)) + series.to_dbz[:, None]
+    return spectra_of(job, decode(job, channels, 0))

@@ -44,6 +44,20 @@ def assert_alike(result, expected):
     assert min(moment_shares(result, expected).values()) >= 0.99
 
 
+def assert_alike_spectra(result, expected):
+    assert_alike(result, expected)
+    assert expected["spectrum"].notnull().any()
+    assert np.isclose(result["spectrum"], expected["spectrum"], rtol=0, atol=0.01, equal_nan=True).mean() >= 0.999
+
+
+def misaligned(samples, by):
+    """A copy on the device that starts so many bytes into its memory."""
+    import cupy
+
+    memory = cupy.asarray(np.pad(np.ascontiguousarray(samples).view(np.uint8).ravel(), (by, 0)))
+    return cupy.ndarray(samples.shape, samples.dtype, memory.data + by)
+
+
 def assert_alike_fields(result, expected):
     """The same, of results without masks. Far more than rounding, and far less than any estimate's own scatter."""
     assert expected["DBZH"].notnull().any()

@@ -68,7 +68,7 @@ def run(ray: Complex, radar: Radar, *, clutter_width: float, false_alarm: float,
     flags += SPOKE * (noise.cross != 0) + DEPOLARISED * surface
     products = Products.of(sums, power(sound[0]).mean(axis=-1), noise.h * profile, flags, kept)
     steps: dict[str, Real | Mask] = {
-        "cleaned": power(picture[0]),
+        "cleaned": power(picture[0]) * profile[:, None],
         "cut": holes,
         "seeds": seeds,
         "closing": closed,

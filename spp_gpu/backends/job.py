@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from cpu_reference.products import SECOND_TRIP
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import cupy
 
 Mask: TypeAlias = "NDArray[np.bool_] | cupy.ndarray"  # (ray, gate, Doppler bin)
+Empty = Callable[[tuple[int, ...], DTypeLike], "np.ndarray | cupy.ndarray"]
 FIELDS = ("DBZH", "DBTH", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP", "SNRH", "CCORH", "LDR", "SQIH", "REMOVED")
 PIPELINES = {"paper": "paper", "none": "unfiltered", "adaptive": "adaptive"}  # each filter's module in a back end
 
@@ -52,6 +53,8 @@ class Job:
     progress: Callable[[int], object] = lambda rays: None  # called as rays are finished
     later_trips: bool = False  # the result's gates go on past the sweep's
     surveillance: Surveillance | None = None
+    want_spectra: bool = False
+    on_device: bool = False  # the results are to stay on the GPU that holds the samples
 
     @property
     def names(self) -> list[str]:
@@ -66,7 +69,7 @@ class Job:
     def _waveforms(self) -> list[tuple[NDArray[np.intp], plan.Waveform, NDArray[np.float64]]]:
         found = waveforms(self.sweep)
         for kind in {waveform.kind for _, waveform, _ in found} - {UNIFORM}:
-            if self.want_mask:
+            if self.want_mask or self.want_spectra:
                 raise InputError(f"a ray of {kind} has no one spectrum, so masks and spectra are not supported")
             if self.surveillance:
                 raise InputError(f"a sweep of {kind} has long pulses of its own, and takes no surveillance")
@@ -148,32 +151,48 @@ class Job:
 class Output:
     fields: NDArray[np.float32]  # (len(FIELDS), ray, gate of the result)
     noise: NDArray[np.float64]  # as `Job.given_noise`, with the powers that were used in the first two columns
-    mask: Mask | None = None  # of the sweep's own gates, if it was wanted; it may be on the GPU if the samples were
+    mask: Mask | None  # of the sweep's own gates, if it was wanted
+    spectra: NDArray[np.float32] | None  # the same: dBZ of hh, and NaN outside the mask
 
     @classmethod
-    def empty(cls, job: Job, with_mask: bool) -> Output:
-        rays, _, _ = shape = job.sweep.shape
-        mask = np.empty(shape, bool) if with_mask else None
-        return cls(np.empty((len(FIELDS), rays, len(job.metres)), np.float32), np.empty((rays, 4)), mask)
+    def empty(cls, job: Job, empty: Empty = np.empty) -> Self:
+        rays, _, _ = cells = job.sweep.shape
+        return cls(
+            empty((len(FIELDS), rays, len(job.metres)), np.float32),
+            empty((rays, 4), np.float64),
+            empty(cells, np.bool_) if job.want_mask else None,
+            empty(cells, np.float32) if job.want_spectra else None,
+        )
+
+    def compact(self) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
+        """The field REMOVED, and the noise (H and V, ray), as a result has them."""
+        return self.fields[FIELDS.index("REMOVED")].astype(np.uint8), self.noise.T[:2].copy()
 
     def undo(self, factor: NDArray[np.float64], rays: NDArray[np.intp]) -> None:
         """Take the `factor` (ray,) of `single_precision` back out of the results of some rays."""
         if (factor != 1).any():
-            self.fields[:2, rays] -= 20 * np.log10(factor)[:, None]  # DBZH and DBTH
-            self.noise[rays] = self.noise[rays] / factor[:, None] / factor[:, None]
+            index, decibels = as_slice(rays), 20 * np.log10(factor).astype(np.float32)[:, None]
+            self.fields[:2, index] -= decibels  # DBZH and DBTH
+            self.noise[index] = self.noise[index] / factor[:, None] / factor[:, None]
+            if self.spectra is not None:
+                self.spectra[index] -= decibels[..., None]
 
     def undo_gains(self, gains: NDArray[np.float32]) -> None:
-        """Take `Job.gains` back out of the fields."""
+        """Take `Job.gains` back out."""
         h, v, *cross = 20 * np.log10(gains.swapaxes(0, 1))
         for name, gain in {"DBZH": h, "DBTH": h, "ZDR": h - v, "LDR": cross[0] - h if cross else 0}.items():
             self.fields[FIELDS.index(name)] -= gain
+        if self.spectra is not None:
+            self.spectra[:] -= h[..., None]
 
-    def put_mask(self, rays: NDArray[np.intp], mask: NDArray[np.bool_]) -> None:
-        """The filter's, less the gates that went to another trip. The rays' fields must be there."""
-        assert self.mask is not None
-        weather, removed = (self.fields[FIELDS.index(name), rays, : mask.shape[1]] for name in ("SNRH", "REMOVED"))
-        mask[np.isnan(weather) & (removed >= SECOND_TRIP)] = False
-        self.mask[as_slice(rays)] = mask
+    def clear_other_trips(self) -> None:
+        """The gates that went to another trip leave the mask and the spectra."""
+        for cells, blank in ((self.mask, False), (self.spectra, np.nan)):
+            if cells is not None:
+                weather, removed = (
+                    self.fields[FIELDS.index(name), :, : cells.shape[1]] for name in ("SNRH", "REMOVED")
+                )
+                cells[np.isnan(weather) & (removed >= SECOND_TRIP)] = blank
 
 
 def as_slice(rays: NDArray[np.intp]) -> slice | NDArray[np.intp]:

@@ -179,7 +179,7 @@ def short_gates(sweep: Sweep, rays: NDArray[np.intp], waveform: Waveform) -> int
     return sure + len(np.trim_zeros((np.isfinite(last) & (last != 0)).any(axis=0), "b"))
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def make(waveform: Waveform, setting: Setting) -> Plan:
     metres, method = np.frombuffer(setting.metres), setting.filter
 

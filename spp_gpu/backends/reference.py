@@ -9,10 +9,10 @@ from types import ModuleType
 import numpy as np
 
 from cpu_reference import adaptive, moments, paper, unfiltered
-from cpu_reference.arrays import Complex, Real
+from cpu_reference.arrays import Complex, Real, power
 from cpu_reference.products import Filtered, Products, Radar
 from cpu_reference.rivals import clean_ap, gmap, mdsldr, threshold_factors
-from cpu_reference.spectra import blank_missing
+from cpu_reference.spectra import blank_missing, spectra, window
 from cpu_reference.waveforms import alternating, batch, coded, overlay, staggered
 
 from ..model.samples import Samples, to_numpy
@@ -52,6 +52,16 @@ def filter_series(samples: Complex, series: Series, noise: Real) -> Filtered:
     return _MODULES[series.filter.name].run(samples[series.index], radar, **asdict(series.filter))
 
 
+def spectra_of(job: Job, samples: Complex) -> Complex:
+    """(channel, gate, bin) under the filter's window."""
+    return spectra(blank_missing(samples), window(getattr(job.filter, "window", "hann"), samples.shape[-1]))
+
+
+def to_dbz(series: Series, spectral_power: Real) -> Real:
+    """(gate, bin); NaN where there is no power."""
+    return 10 * np.log10(np.where(spectral_power > 0, spectral_power, np.nan)) + series.to_dbz[:, None]
+
+
 def _joined(job: Job, ray: int, plan: Plan, samples: Complex, first: Filtered, others: list[Products]) -> Products:
     """The products of the result's gates, from those of each series."""
     own, gates, pulses = first.products, np.arange(len(plan.metres)), [len(each.pulses) for each in plan.series]
@@ -86,14 +96,18 @@ def _process_ray(job: Job, ray: int, plan: Plan, output: Output) -> None:
     products = _joined(job, ray, plan, samples, first, others)
     fields = moments.fields(products, float(job.nyquist[ray]), plan.to_dbz, plan.setting.offsets)
     output.fields[:, ray] = [fields[name] for name in FIELDS]
-    if job.want_mask:
-        output.put_mask(np.array([ray]), first.mask[None])
+    if output.mask is not None:
+        output.mask[ray] = first.mask
+    if output.spectra is not None:
+        shown = first.steps["cleaned"] if "cleaned" in first.steps else power(spectra_of(job, samples)[0])
+        output.spectra[ray] = to_dbz(plan.series[0], np.where(first.mask, shown, 0.0))
 
 
 def start(job: Job) -> Callable[[], Output]:
-    output = Output.empty(job, job.want_mask)
+    output = Output.empty(job)
     for rays, plan in job.groups:
         for ray in rays.tolist():
             _process_ray(job, ray, plan, output)
             job.progress(1)
+    output.clear_other_trips()
     return lambda: output

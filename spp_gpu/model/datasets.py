@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .moments import POSITIONS, RAY_VARIABLES, SCALARS, SITE, Array, Attrs, Moments, describe
+from .samples import on_gpu, to_numpy
 from .sweep import RHI_MODES, guess_mode, held_angle
 
 _COORDINATES = (*POSITIONS, "range", "frequency", *SITE)
@@ -21,7 +22,7 @@ def _variable(name: str, dims: tuple[str, ...], values: ArrayLike, attrs: Attrs 
     attrs = describe(name) if attrs is None else attrs
     if dims == (name,):
         return xr.Variable(dims, pd.Index(np.asarray(values)), attrs)
-    return xr.Variable(dims, np.asarray(values), attrs, fastpath=True)
+    return xr.Variable(dims, values if on_gpu(values) else np.asarray(values), attrs, fastpath=True)
 
 
 def to_dataset(moments: Moments) -> xr.Dataset:
@@ -57,7 +58,10 @@ def from_dataset(result: object) -> Moments:
     """Of a result of `process`, which may have been masked, or cut down to some fields or rays."""
     if not isinstance(result, xr.Dataset):
         raise InputError(f"expected a result of spp_gpu.process, not {type(result).__name__}")
-    held = {str(name): variable for name, variable in result.variables.items()}
+    held = {
+        str(name): variable.copy(data=to_numpy(variable.data)) if on_gpu(variable._data) else variable
+        for name, variable in result.variables.items()
+    }
     if missing := [name for name in _COORDINATES if name not in held or (name in POSITIONS and held[name].ndim != 1)]:
         raise InputError(f"expected a result of spp_gpu.process: this Dataset lacks {', '.join(missing)}")
     ray = str(held["azimuth"].dims[0])

@@ -140,10 +140,15 @@ class _Conversion:
         chosen = self.settings.choices(self.task.inputs[0], result.radar)
         try:
             method = resolve(chosen.filter, sweep, chosen.parameters)
-            job = engine.new_job(sweep, method, chosen.mask or chosen.spectra, threads)
-            job = replace(job, later_trips=chosen.later_trips, surveillance=self.pairing.surveillance(sweep))
+            job = engine.new_job(sweep, method, chosen.mask, threads)
+            job = replace(
+                job,
+                want_spectra=chosen.spectra,
+                later_trips=chosen.later_trips,
+                surveillance=self.pairing.surveillance(sweep),
+            )
             result.backend = backends.choose(chosen.backend, method)
-            running = engine.start(job, result.backend, mask=chosen.mask, spectra=chosen.spectra)
+            running = engine.start(job, result.backend)
         except InputError as error:
             self.refusals.refuse(str(error), part.cut, sweep.fixed_angle)
             return []

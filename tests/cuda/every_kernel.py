@@ -3,21 +3,33 @@
 Given FILE OLD NEW, it first plants a bug by replacing text in that file's kernels.
 """
 
+import os
 import sys
 
 import cupy
 import numpy as np
 
 import spp_gpu as spp
-from spp_gpu.backends.cuda import source
+from spp_gpu.backends.cuda import memory, source
 from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
 from spp_gpu.evaluation.speed import in_order
 from spp_gpu.model.beat import Beat
 from spp_gpu.model.samples import Encoding
 from tests.gpu_emulator import driver
-from tests.sweeps import COMPILED_FILTERS, assert_alike, assert_alike_fields, faulty, packed_sweep, sweep_of
+from tests.sweeps import (
+    COMPILED_FILTERS,
+    assert_alike,
+    assert_alike_fields,
+    assert_alike_spectra,
+    faulty,
+    misaligned,
+    packed_sweep,
+    sweep_of,
+)
 from tests.waveforms.cuts import recorded
 
+if "ASAN_OPTIONS" in os.environ:  # in the shared scratch, an overrun would land unseen in the next array
+    memory.Loan.take = lambda loan, size: cupy.cuda.alloc(size)
 if len(sys.argv) > 1:
     (planted, old, new), text = sys.argv[1:], source.text
     assert old in text(planted), "the text to replace is gone"
@@ -36,6 +48,10 @@ for pulses, gates, alternating in ((43, 37, False), (70, 19, True)):
         assert_alike(spp.process(sweep, method, "cuda", mask=True), expected)
     resident = sweep.replace(**{name: cupy.asarray(samples) for name, samples in sweep.channels.items()})
     np.testing.assert_array_equal(spp.weather_mask(resident, method, "cuda").get(), expected["weather_mask"])
+
+skewed = sweep.replace(**{name: misaligned(samples, 4) for name, samples in sweep.channels.items()})
+left = spp.process(skewed, mask=True, spectra=True, on_device=True)
+assert_alike_spectra(left.as_numpy(), spp.process(sweep, backend="reference", mask=True, spectra=True))
 
 sweep, method = faulty(16, 75), spp.Adaptive(only_weather=True)
 assert_alike(*(spp.process(sweep, method, backend, mask=True) for backend in ("cuda", "reference")))

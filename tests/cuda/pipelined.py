@@ -30,8 +30,8 @@ def without_the_event():
 
 
 def with_one_buffer():
-    only, original = {}, lane._Inlet.stage
-    lane._Inlet.stage = lambda inlet, size: only.setdefault(size, original(inlet, size))
+    only, original = {}, lane.Lane.stage
+    lane.Lane.stage = lambda own, size: only.setdefault(size, original(own, size))
 
 
 BUGS = {"missing event": without_the_event, "buffer reused": with_one_buffer}

@@ -23,6 +23,7 @@ def finish(*command):
         "filters/test_moments",
         "filters/test_arrays",
         "filters/test_noise_by_gate",
+        "filters/test_spectra",
         "formats/test_idra",
         "waveforms/test_agreement",
         "cuda/test_host",
@@ -46,7 +47,9 @@ def test_the_shared_tests_pass(emulator, file):
     assert status == 0 and re.search(r"\d+ passed", printed), printed
 
 
-@pytest.mark.parametrize("options", ["--deferred --seed 1", "--check race --seed 3", "--check address --seed 4"])
+@pytest.mark.parametrize(
+    "options", ["--deferred --seed 1", "--check race --seed 3", "--check address --seed 4", "--check ptx"]
+)
 def test_every_kernel_is_clean(emulator, options):
     status, printed = finish(*emulator, *options.split(), SCRIPT)
     assert status == 0, printed
@@ -70,8 +73,10 @@ def test_every_kernel_is_clean(emulator, options):
             ("closing.cu", "if (ray >= s.rays) return;", ""),
             r"heap-buffer-overflow(.|\n)*closing.cu:\d+",
         ),
+        ("", ("decode.cu", "at % 8 == 0", "at % 4 == 0"), "a misaligned access in find_scale"),
+        ("--check ptx", ("decode.cu", "at % 8 == 0", "at % 4 == 0"), "a misaligned access in find_scale"),
     ],
-    ids=["shuffled order", "race checker", "AddressSanitizer"],
+    ids=["shuffled order", "race checker", "AddressSanitizer", "alignment", "alignment in PTX"],
 )
 def test_a_planted_bug_is_caught(emulator, options, bug, report):
     status, printed = finish(*emulator, *options.split(), SCRIPT, *bug)

@@ -9,10 +9,11 @@ import pytest
 import spp_gpu as spp
 from spp_gpu.backends.cuda import run
 from spp_gpu.backends.cuda.launch import Kernel, Shape
+from spp_gpu.evaluation.volume import VOLUMES, record
 from spp_gpu.model.samples import Encoding
 from tests.formats.builders import iwrf, pulses_of, save
 from tests.gpu_emulator import driver
-from tests.sweeps import assert_alike, assert_same_fields, echoes, packed_sweep
+from tests.sweeps import assert_alike, assert_same_fields, echoes, misaligned, packed_sweep
 from tests.waveforms.cuts import CUTS
 from tests.waveforms.cuts import recorded as operational
 
@@ -49,6 +50,65 @@ def test_device_arrays_give_a_device_mask(wrap, backend_name):
 def test_strided_double_device_arrays():
     turned = {name: cupy.asarray(getattr(SWEEP, name)[::-1].T.astype(complex, "C")).T[::-1] for name in ("hh", "vv")}
     assert_alike(spp.process(SWEEP.replace(**turned), mask=True), spp.process(SWEEP, backend="reference", mask=True))
+
+
+@pytest.mark.parametrize(
+    ("dtype", "by"), [(np.complex64, 4), (np.complex64, 1), (np.complex128, 4), (np.complex128, 8)]
+)
+def test_a_view_may_start_at_any_byte(dtype, by):
+    views = {name: misaligned(samples.astype(dtype), by) for name, samples in SWEEP.channels.items()}
+    assert_alike(spp.process(SWEEP.replace(**views), mask=True), spp.process(SWEEP, backend="reference", mask=True))
+
+
+@pytest.mark.parametrize("backend_name", ["cuda", "cpu"])
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"prt": np.resize([1e-3, 1.5e-3], 7)}, {"noise_h": np.geomspace(2, 1, 20)[None]}],
+    ids=["uniform", "dual PRF", "noise by gate"],
+)
+def test_results_stay_on_the_device_when_asked(monkeypatch, tmp_path, backend_name, changes):
+    monkeypatch.setattr(run, "MOST_CELLS", 3 * 20 * 16)
+    sweep, wanted = resident().replace(**changes), {"backend": backend_name, "mask": True, "spectra": True}
+    left, fetched = spp.process(sweep, on_device=True, **wanted), spp.process(sweep, **wanted)
+    for name in ("DBZH", "REMOVED", "weather_mask", "spectrum", "noise_h"):
+        assert isinstance(left[name].data, cupy.ndarray) and left[name].dtype == fetched[name].dtype
+    assert left.as_numpy().identical(fetched)
+    spp.write(left, tmp_path / "left.nc")
+
+
+@emulated
+def test_nothing_waits_for_results_that_stay(monkeypatch):
+    monkeypatch.setattr(run, "MOST_CELLS", 2 * 20 * 16)
+    sweep = resident()
+    for _ in range(2):  # the first sends the tables
+        driver.calls.clear()
+        spp.process(sweep, mask=True, spectra=True, on_device=True)
+    names = [name for name, _ in driver.calls]
+    assert names.count("fields") == 4 and "wait" not in names
+
+
+def test_host_samples_cannot_leave_results_on_a_device():
+    with pytest.raises(spp.InputError, match="on_device needs samples that lie on a GPU"):
+        spp.process(SWEEP, on_device=True)
+
+
+@emulated
+def test_a_second_volume_builds_no_plan_and_allocates_nothing(tmp_path):
+    cuts = [record(cut, 45 + np.arange(2), 8000.0)[0] for cut in VOLUMES["VCP 12"]]
+    spp.release_memory()
+    made = [{name for cut in cuts for name, _ in recorded(cut, "paper")} & {"plan", "allocate"} for _ in range(2)]
+    assert made == [{"plan", "allocate"}, set()]
+
+
+def test_what_is_booked_is_what_is_held():
+    spp.release_memory()
+    with cupy.cuda.using_allocator((pool := cupy.cuda.MemoryPool()).malloc):
+        kept, sizes = run._kept_on(0), []
+        for gates, pulses in ((128, 32), (64, 64), (100, 40), (256, 16)):
+            spp.process(echoes(0, 4, gates, pulses), "none", "cuda")
+            sizes.append(kept.benches.nbytes + kept.buffers.nbytes)
+        assert sizes[-1] == pytest.approx(pool.used_bytes(), rel=0.05) and sizes[-1] < 1.5 * sizes[0]
+        spp.release_memory()
 
 
 @pytest.mark.parametrize("name", ["paper", "adaptive"])
@@ -118,7 +178,7 @@ def test_another_librarys_array_is_waited_for_when_it_is_processed():
 
 
 @emulated
-@pytest.mark.parametrize(("name", "launches"), [("paper", 18), ("adaptive", 46)])
+@pytest.mark.parametrize(("name", "launches"), [("paper", 18), ("adaptive", 56)])
 def test_a_batch_is_a_fixed_number_of_launches_on_the_callers_stream_with_no_wait(name, launches):
     with cupy.cuda.Stream() as stream:
         calls = recorded(SWEEP, name)

@@ -34,8 +34,8 @@ def test_a_gain_that_the_noise_shares_changes_only_the_powers(any_backend, metho
         assert np.isclose(falling[name], flat[name] + shift, atol=0.02, equal_nan=True).mean() > 0.97, name
 
 
-def test_spectra_are_those_of_the_samples_as_they_were_given():
-    flat, falling = (spp.process(each, backend="cpu", spectra=True)["spectrum"] for each in flat_and_falling())
+def test_spectra_are_those_of_the_samples_as_they_were_given(any_backend):
+    flat, falling = (spp.process(each, backend=any_backend, spectra=True)["spectrum"] for each in flat_and_falling())
     assert np.nanmedian(abs(falling - flat - FALL_H[:, None])[:, :12]) < 0.01
 
 

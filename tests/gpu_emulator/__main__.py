@@ -10,7 +10,9 @@ from . import compiler, driver
 parser = argparse.ArgumentParser(
     "python -m tests.gpu_emulator", description=usage, formatter_class=argparse.RawTextHelpFormatter
 )
-parser.add_argument("--check", choices=("race", "address"), default="")
+parser.add_argument(
+    "--check", choices=("race", "address", "ptx"), default="", help="ptx runs what NVRTC makes of the text"
+)
 parser.add_argument("--seed", type=int, default=0, help="of the order in which threads, blocks and streams run")
 parser.add_argument("--deferred", action="store_true", help="do no copy or launch until the host waits for it")
 parser.add_argument("--idle", action="store_true", help="do none at all, and give zeros: the host's share is left")

@@ -7,10 +7,13 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from . import ptx
+
 HERE = Path(__file__).parent
 CACHE = HERE / "__pycache__" / "libraries"
 CHECKS = {
-    "": ["-O2"],
+    "": ["-O2", "-fsanitize=alignment"],
+    "ptx": ["-O1", "-fwrapv", "-ffp-contract=off", "-w"],
     "race": [
         "-O1",
         "-fsanitize=thread",
@@ -43,10 +46,13 @@ def runtime():
 
 def kernels(source, check):
     """A library with the entry points `emu_NAME` and `size_NAME` for each kernel of the unchanged CUDA `source`."""
+    vocabulary = (HERE / "cuda.h").read_text()
+    if check == "ptx":
+        return _build(vocabulary + (HERE / "ptx.h").read_text() + ptx.translated(ptx.compiled(source)), CHECKS[check])
     names = re.findall(r"^(?:KERNEL|\s*extern \"C\" __global__ void) (\w+)\(", source, re.MULTILINE)
     entries = "".join(f'\nextern "C" void emu_{name}(void** packed) {{ emu_call({name}, packed); }}' for name in names)
     entries += "".join(f'\nextern "C" int size_{name}(int i) {{ return emu_size({name}, i); }}' for name in names)
-    return _build((HERE / "cuda.h").read_text() + source + entries, CHECKS[check])
+    return _build(vocabulary + source + entries, CHECKS[check])
 
 
 def sanitiser_libraries():

@@ -21,6 +21,7 @@ void emu_warp_barrier();
 // Waits for the whole warp, and returns what its 32 lanes offered. `site` must be the same in all.
 const unsigned long long* emu_exchange(unsigned mask, unsigned long long value, int site);
 void emu_atomic_access(void* address);
+[[noreturn]] void emu_misaligned();
 }
 
 #define UNCHECKED static __attribute__((no_sanitize("thread"), noinline))

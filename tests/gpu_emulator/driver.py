@@ -78,8 +78,12 @@ class _Driver:
         return getattr(self.thread, "device", 0)
 
     def note(self, name, stream):
-        if not self.options.idle:
+        if not self.options.idle or name in ("plan", "allocate"):
             calls.append((name, stream))
+
+    def allocate_on_device(self, size):
+        self.note("allocate", None)
+        return self.allocate(size)
 
     def allocate(self, size):
         return self.zeroed(size, 1) if self.options.idle else self.library.emu_allocate(size)
@@ -178,7 +182,7 @@ class _Driver:
         attributes = _ATTRIBUTES | dict(zip((75, 76), divmod(self.options.capability, 10), strict=True))
         properties = {"name": b"emulated GPU (timings mean nothing)", "totalGlobalMem": memory}
         return {
-            "malloc": self.allocate,
+            "malloc": self.allocate_on_device,
             "hostAlloc": self.allocate_pinned,
             **dict.fromkeys(("free", "freeHost"), self.free),
             **dict.fromkeys(("memcpy", "memcpyAsync"), self.copy),
@@ -228,7 +232,7 @@ def install(options):
         """cuFFT's plan, answered by SciPy."""
 
         def __init__(self, nx, fft_type, batch, devices=None):
-            self.batch = batch
+            self.batch, self.work_area = batch, None
             ours.note("plan", None)
 
         def fft(self, source, target, direction):

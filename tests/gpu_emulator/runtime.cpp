@@ -147,6 +147,10 @@ const unsigned long long* emu_exchange(unsigned mask, unsigned long long value, 
     return offers;
 }
 
+// The second is what g++ -fsanitize=alignment calls.
+[[noreturn]] void emu_misaligned() { fail("a misaligned access"); }
+void __ubsan_handle_type_mismatch_v1(void*, void*) { emu_misaligned(); }
+
 bool emu_checks_races;
 void emu_atomic_access(void* address) {
     emu_yield();

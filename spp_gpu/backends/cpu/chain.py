@@ -27,6 +27,7 @@ from .workspace import Rays
 CELLS_IN_PLACE = 1 << 22  # in one call of a kernel: enough to hide the call
 CELLS_KEPT = 1 << 19  # few enough that samples which were converted or cleaned are still in the cache when used
 MOST_GATES = 1 << 15  # the same for products
+_NO_SPECTRA = np.empty((0, 0, 0), np.float32)
 
 
 class _Filter:
@@ -94,19 +95,22 @@ class Chain:
                 channels = [each * job.gains[index, number, :, None] for number, each in enumerate(channels)]
         given, scales = job.given_noise[index] * factor[:, None] * factor[:, None], np.zeros(len(rays))
         noise, masks = given.copy(), np.empty((len(rays) * job.want_mask, gates, tables.word_count(pulses)), np.uint32)
+        spectra = _NO_SPECTRA if output.spectra is None else output.spectra
         held, runs = self.products[:, : len(rays)], list[Rays]()
         for series, own, run in zip(self.plan.series, held, self.filters, strict=False):
             turns = None if job.turns is None else job.turns[index][:, series.index[2]]
             sources = decode.describe([channel[series.index] for channel in channels[: series.channels]], turns)
             known = given if runs and series.finds_noise else noise
-            runs.append(Rays(sources, scales, known, own, series.gates.start, masks, self.cleaned, ticks))
+            runs.append(
+                Rays(sources, scales, known, own, series.gates.start, masks, spectra, rays, self.cleaned, ticks)
+            )
             run(runs[-1])
         result = self._joined(job, index, runs[0], held)
         moments.run(result, scales, rays, job.nyquist, self.calibration, self.fields, output.fields, ticks)
         output.noise[index] = noise
         output.undo(factor, rays)
-        if job.want_mask:
-            output.put_mask(rays, tables.unpack(masks, pulses))
+        if output.mask is not None:
+            output.mask[index] = tables.unpack(masks, pulses)
 
     def _joined(self, job: Job, index: slice | NDArray[np.intp], first: Rays, held: Floats) -> Floats:
         """The products of the result's gates, from those of each series."""

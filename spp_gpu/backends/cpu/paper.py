@@ -5,9 +5,9 @@ from typing import NamedTuple
 from ...filters import SPP
 from ..plan import Series
 from ..tables import Floats, Geometry, Paper, Tiling, Words, paper
-from . import clock, closing, decode, fft, noise, objects, products, spectra, threshold
+from . import clock, closing, decode, fft, noise, objects, products, reflectivity, spectra, threshold
 from .jit import entry
-from .layout import aligned, block_count
+from .layout import HH, aligned, block_count
 from .simd import LANES, splat, store
 from .sums import TOTAL, masked_sums, swing_of_cells
 from .workspace import Rays, Workspace, deliver_mask, plane_count, scale_of
@@ -104,5 +104,8 @@ def run(
                 swing_of_cells(own.twins[block], mask, gate, geometry.phasors, geometry.stagger, sums)
             rest, at = (splat(floor.h), splat(1), splat(0)), rays.first_gate + gate
             products.enter(sums, splat(1), geometry.lag_gain, rest, gates - gate, rays.products[ray], at)
+            if len(rays.spectra):
+                out = rays.spectra[rays.numbers[ray]]
+                reflectivity.deliver(own.cells[block, HH], splat(1), scale, mask, gate, geometry, out, work.spare)
         deliver_mask(mask, rays.masks, ray)
         clock.lap(ticks, clock.MOMENTS)

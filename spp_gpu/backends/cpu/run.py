@@ -26,7 +26,7 @@ _CHAINS = Shelf[Chain]()
 
 def start(job: Job, ticks: Ticks = _UNTIMED) -> Callable[[], Output]:
     """The work is done on return."""
-    output, lock = Output.empty(job, job.want_mask), threading.Lock()
+    output, lock = Output.empty(job), threading.Lock()
     threads = min(job.threads or numba.get_num_threads(), job.sweep.shape[0])
     left = [deque([group.rays]) for group in job.groups]  # of each group, the rays that no thread has taken
 
@@ -59,6 +59,7 @@ def start(job: Job, ticks: Ticks = _UNTIMED) -> Callable[[], Output]:
                     waiting.clear()
         for helper in helpers:
             helper.result()
+    output.clear_other_trips()
     return lambda: output
 
 

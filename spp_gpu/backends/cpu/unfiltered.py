@@ -6,7 +6,7 @@ import numpy as np
 
 from ..plan import Series
 from ..tables import Floats, Geometry, Tiling, Words, pack
-from . import decode, fft, noise, products, spectra
+from . import decode, fft, noise, products, reflectivity, spectra
 from .jit import entry
 from .layout import HH, aligned
 from .simd import LANES, load, splat, store
@@ -50,7 +50,7 @@ def run(
             if geometry.stagger:
                 swing_of_pairs(own.series, geometry.stagger, work.sums[block])
             store(work.sums, (block, TOTAL), load(work.sums, (block, HH)))
-            if known[0] >= 0 and known[1] >= 0:  # given, so no estimate is needed
+            if known[0] >= 0 and known[1] >= 0 and not len(rays.spectra):  # given, so no estimate is needed
                 continue
             decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, geometry.window, own.series, work.spare)
             for channel in range(len(own.series)):
@@ -58,6 +58,11 @@ def run(
                 fft.transform(own.series, channel, plan, work.spare, ahead)
             spectra.products(own.series, plan.position, own.cells)
             noise.add_powers(own.cells, block, tiling, work.barred, work.tile_sums, own.tiles)
+            if len(rays.spectra):
+                out = rays.spectra[rays.numbers[ray]]
+                reflectivity.deliver(
+                    own.cells[HH], splat(1), scale, work.mask, block * LANES, geometry, out, work.spare
+                )
         floor = noise.estimate(own.tiles, geometry, tiling, scale, known)
         for block in range(len(work.sums)):
             pulse_pair(work.sums[block], floor, geometry.delay)

@@ -23,6 +23,8 @@ class Rays(NamedTuple):
     products: Floats
     first_gate: int  # of the series, in the products
     masks: Words  # (ray, gate, word), or empty if they are not wanted
+    spectra: Floats  # (ray of the job, gate, bin), or the same
+    numbers: NDArray[np.intp]  # of these rays in the job
     cleaned: Floats  # (ray, block) of series, for a filter that changes the samples; or empty
     ticks: Ticks
 

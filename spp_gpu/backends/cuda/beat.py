@@ -9,7 +9,7 @@ from ...model.beat import Beat, range_window
 from . import fft
 from .decode import COMPLEX64
 from .launch import Kernel, Source
-from .workspace import upload
+from .memory import upload
 
 BYTES = 4 + 8 + 8  # that a sample needs: as it came, as a complex number, and for cuFFT's work
 _weigh = Kernel("beat.cu", "weigh_beat")

@@ -47,14 +47,19 @@ DEVICE float2 read_packed(Source from, Index ray, int gate, int pulse) {
     return unpack(from.samples, *reinterpret_cast<const Pulse*>(own), from.first_gate + gate);
 }
 
+// A view may start anywhere in its array, and a device faults on a load that is not aligned to its size.
+template <class Eight>
+DEVICE Eight eight_bytes_at(Address at) {
+    if (at % 8 == 0) return *reinterpret_cast<const Eight*>(at);
+    union { int words[2]; Eight whole; } both = {{word_at(at), word_at(at + 4)}};
+    return both.whole;
+}
+
 // One sample times 2^shift.
 DEVICE float2 read_sample(Source from, Index ray, int gate, int pulse, int shift) {
     const Address at = address_of(from, ray, gate, pulse);
-    if (from.form == COMPLEX128) {
-        const double* parts = reinterpret_cast<const double*>(at);
-        return make_float2(ldexp(parts[0], shift), ldexp(parts[1], shift));
-    }
-    const float2 value = from.form == PACKED ? read_packed(from, ray, gate, pulse) : *reinterpret_cast<const float2*>(at);
+    if (from.form == COMPLEX128) return make_float2(ldexp(eight_bytes_at<double>(at), shift), ldexp(eight_bytes_at<double>(at + 8), shift));
+    const float2 value = from.form == PACKED ? read_packed(from, ray, gate, pulse) : eight_bytes_at<float2>(at);
     return make_float2(ldexpf(value.x, shift), ldexpf(value.y, shift));
 }
 
@@ -67,7 +72,7 @@ KERNEL find_scale(Shape s, Source from, const int* picked, int* shifts) {
         for (Index probe = threadIdx.x; probe < probes; probe += BLOCK) {
             const int cell = probe * cells / probes, gate = cell / s.pulses, pulse = cell % s.pulses;
             const float2 value = read_sample(from, ray, gate, pulse, 0);
-            const double size = from.form == COMPLEX128 ? fabs(*reinterpret_cast<const double*>(address_of(from, ray, gate, pulse)))
+            const double size = from.form == COMPLEX128 ? fabs(eight_bytes_at<double>(address_of(from, ray, gate, pulse)))
                                                         : double(fmaxf(fabsf(value.x), fabsf(value.y)));
             if (size > 0 && size < 1e300) exponents += ilogb(size), ++found;
         }

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .launch import BLOCK, WARP, Kernel, Source
-from .workspace import Workspace, upload
+from .memory import upload
+from .workspace import Workspace
 
 COMPLEX64, COMPLEX128, PACKED = range(3)
 _find_scale, _gather, _screen = (Kernel("decode.cu", name) for name in ("find_scale", "gather", "screen"))
@@ -29,7 +30,7 @@ class Decoder:
         work, shape = self.work, self.work.shape
         squares, weights = (
             shape.rays * -(-shape.gates // WARP) * shape.words,
-            (self.window, work.coheres, work.turns.device, work.levels, work.gains.device),
+            (self.window, work.coheres, work.turns, work.levels, work.gains),
         )
         for number, source in enumerate(channels):
             _gather(squares, BLOCK, shape, source, work.picked, work.shifts, *weights, number, work.series)

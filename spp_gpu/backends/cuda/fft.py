@@ -6,6 +6,7 @@ import cupy
 from cupy.cuda import cufft
 
 from .launch import perform
+from .memory import book
 
 WINDOWED, RECT, HANN = range(3)  # how kernels read the result; see common.cuh
 
@@ -21,6 +22,7 @@ class Transform:
             if "CUFFT_ALLOC_FAILED" in str(error) or "CUFFT_INTERNAL_ERROR" in str(error):
                 raise MemoryError(str(error)) from error
             raise
+        book(plan.work_area.mem.size if plan.work_area else 0)
         # A plan has one size, so a short batch transforms the unused rays too.
         self._in_place = partial(plan.fft, series, series, cufft.CUFFT_FORWARD)
 

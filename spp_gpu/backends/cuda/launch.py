@@ -12,10 +12,19 @@ import cupy
 import numpy as np
 
 from . import source
+from .memory import scratch
 
 WARP, BLOCK = 32, 128  # threads; BLOCK is that of common.cuh
 MOST_BLOCKS, MOST_THREADS = 2**31 - 1, 512
-_TYPES = {"float": "f4", "double": "f8", "float2": "c8", "int": "i4", "unsigned": "u4", "bool": "?"}
+_TYPES = {
+    "float": "f4",
+    "double": "f8",
+    "float2": "c8",
+    "int": "i4",
+    "unsigned": "u4",
+    "bool": "?",
+    "unsigned char": "u1",
+}
 _RECORDS = {name: source.record_size(name) for name in ("Noise", "Sums", "Products", "Gate")}
 _TYPES |= {"Index": "i8", "Address": "u8"} | dict.fromkeys(_RECORDS, "f4")
 
@@ -56,7 +65,7 @@ _BY_VALUE = {"Shape": (Shape, np.dtype("i4,i4,i4,i4")), "Source": (Source, np.dt
 
 def records(kind: str, *shape: int) -> cupy.ndarray:
     """An array of a structure of floats."""
-    return cupy.empty((*shape, _RECORDS[kind]), np.float32)
+    return scratch((*shape, _RECORDS[kind]), np.float32)
 
 
 @cache

@@ -7,7 +7,8 @@ from cpu_reference.noise import START_SHARE, STRIDE
 
 from ..tables import Tiling
 from .launch import MOST_THREADS, WARP, Kernel
-from .workspace import Workspace, upload
+from .memory import scratch, upload
+from .workspace import Workspace
 
 PLANES, THREADS = 5, MOST_THREADS
 _add_tiles, _estimate = (Kernel("noise.cu", name) for name in ("add_tiles", "estimate"))
@@ -18,7 +19,7 @@ class NoiseEstimate:
         first = np.flatnonzero(np.arange(work.shape.gates) % (tiling.gates * STRIDE) < STRIDE)
         self.groups = int(np.sum(first + STRIDE * (tiling.gates - 1) < work.shape.gates))
         count = self.groups * (work.shape.pulses // tiling.bins)
-        self.tiles = cupy.empty((work.shape.rays, PLANES, count), np.float32)
+        self.tiles = scratch((work.shape.rays, PLANES, count), np.float32)
         self.work, self.taper, self.layout = work, taper, (self.groups, tiling.gates, tiling.bins)
         self.search = self.tiles, count, round(100 * START_SHARE), upload(tiling[2:], np.float32)
 

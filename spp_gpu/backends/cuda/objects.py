@@ -5,7 +5,7 @@ import numpy as np
 
 from ..tables import Words
 from .launch import MOST_THREADS, WARP, Kernel, Shape
-from .workspace import upload
+from .memory import scratch, upload
 
 _plant, _link, _weigh, _keep_largest, _paint, _unpack = (
     Kernel("objects.cu", name) for name in ("plant", "link", "weigh", "keep_largest", "paint", "unpack")
@@ -15,8 +15,8 @@ _plant, _link, _weigh, _keep_largest, _paint, _unpack = (
 class Objects:
     def __init__(self, room: Shape, passband: Words) -> None:
         nodes = (room.rays, room.gates * room.words * WARP // 2)
-        self.parents, self.sizes, self.roots = (cupy.empty(nodes, np.int32) for _ in range(3))
-        self.root_counts, self.passband = cupy.empty(room.rays, np.int32), upload(passband)
+        self.parents, self.sizes, self.roots = (scratch(nodes, np.int32) for _ in range(3))
+        self.root_counts, self.passband = scratch(room.rays, np.int32), upload(passband)
 
     def label(self, shape: Shape, mask: cupy.ndarray, counted: cupy.ndarray) -> None:
         """Find the objects of `mask`. An object's size is its number of cells in `counted`."""

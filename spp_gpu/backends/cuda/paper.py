@@ -29,6 +29,8 @@ class Refinement:
 
 
 class Pipeline:
+    TAPER = fft.WINDOWED
+
     def __init__(self, series: Series, work: Workspace) -> None:
         assert isinstance(series.filter, SPP)
         spp = tables.paper(series.filter, work.shape.pulses)
@@ -36,7 +38,7 @@ class Pipeline:
         self.decode, self.transform = Decoder(work, windowed=True), fft.Transform(work.series)
         self.decode_plain = Decoder(work, windowed=False)
         self.threshold, self.refine = Threshold(work, spp), Refinement(work.shape, spp)
-        self.find_noise = NoiseEstimate(work, tables.tiling(series), fft.WINDOWED)
+        self.find_noise = NoiseEstimate(work, tables.tiling(series), self.TAPER)
 
     def __call__(self, channels: tuple[Source, ...], look: Step | None) -> None:
         work = self.work

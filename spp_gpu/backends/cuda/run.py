@@ -1,4 +1,4 @@
-"""Runs a job on the GPU, in batches sized to its memory, on lanes that are kept from job to job."""
+"""Runs a job on the GPU, in batches sized to its memory, with memory that is kept from job to job."""
 
 from __future__ import annotations
 
@@ -6,9 +6,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import cupy
 import numpy as np
@@ -19,34 +17,55 @@ from ...filters import SPP
 from ...support.kept_memory import Shelf
 from .. import tables
 from ..job import Job, Output
-from . import device, pinned
-from .chain import Chain, bytes_per_ray
+from ..plan import Plan
+from . import device, inlet, pinned
+from .bench import Bench
+from .chain import DeviceOutput, bytes_per_ray
 from .lane import Lane
-from .lane import bytes_per_ray as lane_bytes
 from .launch import Shape
-from .workspace import new_mask, upload
+from .memory import upload
+from .workspace import new_mask
 
 MOST_CELLS = 1 << 22  # in a batch: enough to fill any GPU, and what a piece of a 16-bit file holds
 IN_FLIGHT = 2  # batches of one job
 MEMORY_SHARE, MOST_BYTES = 0.5, 1 << 32  # of a device, that all workers on it may take, and that each may keep
 
 
-def _budget() -> int:
-    """Bytes of the current device that this process may use."""
-    return min(
-        int(MEMORY_SHARE * cupy.cuda.runtime.memGetInfo()[1] / int(os.environ.get(device.SHARERS, 1))), MOST_BYTES
-    )
+class _Kept:
+    """What lies idle on one device. Three quarters of its `budget` are for benches."""
+
+    def __init__(self, number: int) -> None:
+        def tidy() -> None:
+            with cupy.cuda.Device(number):
+                cupy.get_default_memory_pool().free_all_blocks()
+
+        def settle() -> None:
+            self.reclaim(waiting=True)
+            tidy()
+
+        share = MEMORY_SHARE * cupy.cuda.runtime.memGetInfo()[1] / int(os.environ.get(device.SHARERS, 1))
+        self.budget = min(int(share), MOST_BYTES)
+        self.benches, self.buffers = (
+            Shelf[Bench](self.budget * 3 // 4, settle),
+            Shelf[cupy.ndarray](self.budget // 4, tidy),
+        )
+        self.lanes, self.unwatched = deque[Lane](), deque[Lane]()  # nobody waits for the results of the second kind
+
+    def lane(self) -> Lane:
+        self.reclaim(waiting=False)
+        with suppress(IndexError):
+            return self.lanes.pop()
+        return Lane(self.buffers)
+
+    def reclaim(self, waiting: bool) -> None:
+        with suppress(IndexError):
+            while (lane := self.unwatched.popleft()).ended.done or waiting:
+                lane.collect()
+                self.lanes.append(lane)
+            self.unwatched.appendleft(lane)
 
 
-@cache
-def _kept_on(number: int) -> tuple[Shelf[Any], int]:
-    """A device's idle lanes and chains, and its budget."""
-
-    def tidy() -> None:
-        with cupy.cuda.Device(number):
-            cupy.get_default_memory_pool().free_all_blocks()
-
-    return Shelf(budget := _budget(), tidy), budget
+_kept_on = cache(_Kept)
 
 
 @contextmanager
@@ -79,18 +98,19 @@ def start(job: Job) -> Callable[[], Output]:
 
 class _Run:
     def __init__(self, job: Job) -> None:
-        samples, self.job, self.launched = job.channels[0], job, 0
-        resident = isinstance(samples, cupy.ndarray) and len(job.groups) == 1  # then its mask can stay on the device
+        samples, self.job, self.launched, self.flying = job.channels[0], job, 0, deque[tuple[Lane, int]]()
         self.device = samples.device if isinstance(samples, cupy.ndarray) else cupy.cuda.Device()
-        self.output, self.flying = Output.empty(job, job.want_mask and not resident), deque[Lane]()
-        with self.device:
-            self.shelf, budget = _kept_on(self.device.id)
-            if job.want_mask and resident:
-                self.output = replace(self.output, mask=cupy.empty(job.sweep.shape, bool))
         rays, gates, pulses = job.sweep.shape
-        each_ray = lane_bytes(job.channels) + max(bytes_per_ray(plan) for _, plan in job.groups)
-        most = max(min(budget // (IN_FLIGHT + 1) // each_ray, MOST_CELLS // (gates * pulses)), 1)
-        self.batch = min(1 << (rays - 1).bit_length(), most)  # few sizes, so that lanes are used again
+        # Otherwise the host has a part in the results: it unfolds dual PRF, undoes gains, or pads the cells.
+        has_cells = job.want_mask or job.want_spectra
+        is_plain = len(job.groups) == 1 and job.gains is None and not (has_cells and len(job.metres) > gates)
+        self.stays = job.on_device and is_plain
+        with self.device:
+            self.kept = _kept_on(self.device.id)
+            self.output = DeviceOutput.empty(job, cupy.empty) if self.stays else Output.empty(job)
+        each_ray = inlet.bytes_per_ray(job.channels) + max(bytes_per_ray(plan) for _, plan in job.groups)
+        most = max(min(self.kept.budget // (IN_FLIGHT + 1) // each_ray, MOST_CELLS // (gates * pulses)), 1)
+        self.batch = min(1 << (rays - 1).bit_length(), most)  # few sizes, so that chains are used again
 
     def attempt(self, work: Callable[[], None]) -> None:
         with _faults_named(), self.device:
@@ -112,7 +132,8 @@ class _Run:
                 continue
             self.device.synchronize()
             self.collect_all()
-            self.shelf.shrink(0)
+            self.kept.benches.shrink(0)
+            self.kept.buffers.shrink(0)
             if emptied and self.batch == 1:
                 advice = "free some, or use the back end 'cpu'"
                 raise DeviceFault(f"the GPU has too little free memory for one ray ({cause}); {advice}")
@@ -120,35 +141,41 @@ class _Run:
 
     def _launch(self, part: slice) -> str:
         """Returns what memory lacked, if any did."""
-        lane = None
+        job, kept = self.job, self.kept
+        lane, bench = kept.lane(), kept.benches.take(Bench, partial(Bench, kept.budget // 2))
         try:
-            work = list(self._chains(part))
-            lane = self.shelf.take(Lane, Lane)
-            lane.launch(self.job, part, work, self.output)
+            with bench:
+                batch = inlet.send(lane, job.channels, part, bench.gating)
+                for plan, room, rays in self._groups(part):
+                    chain = bench.chain(plan, room, job.turns is not None, job.gains is not None)
+                    chain.launch(job, rays, batch, lane, self.output)
+            lane.hold(bench)
+            lane.end()
         except BaseException as error:
-            if lane:
-                self.device.synchronize()
+            self.device.synchronize()
             if isinstance(error, MemoryError) or "out of memory" in str(error).lower():
                 return device.brief(error)
             raise
-        self.flying.append(lane)
+        kept.benches.put(Bench, bench, bench.nbytes)
         self.launched = part.stop
+        if self.stays:
+            kept.unwatched.append(lane)
+            job.progress(part.stop - part.start)
+        else:
+            self.flying.append((lane, part.stop - part.start))
         return ""
 
-    def _chains(self, part: slice) -> Iterator[tuple[Chain, NDArray[np.intp]]]:
-        """One for each waveform that these rays have, and its rays."""
+    def _groups(self, part: slice) -> Iterator[tuple[Plan, int, NDArray[np.intp]]]:
+        """Each waveform that these rays have, the room that its chain needs, and its rays."""
         for rays, plan in self.job.groups:
             if len(own := rays[slice(*np.searchsorted(rays, (part.start, part.stop)))]):
                 room = self.batch if len(self.job.groups) == 1 else min(1 << (len(own) - 1).bit_length(), self.batch)
-                key = plan, room, self.job.turns is not None, self.job.gains is not None
-                yield self.shelf.take(key, partial(Chain, *key)), own
+                yield plan, room, own
 
     def collect(self) -> None:
-        chains, lane = self.flying[0].collect(self.output), self.flying.popleft()
-        rays = sum(len(chain.rays) for chain in chains)
-        self.shelf.put(Lane, lane, lane.nbytes)
-        for chain in chains:
-            self.shelf.put(chain.key, chain, chain.nbytes)
+        self.flying[0][0].collect()
+        lane, rays = self.flying.popleft()
+        self.kept.lanes.append(lane)
         self.job.progress(rays)
 
     def collect_all(self) -> None:

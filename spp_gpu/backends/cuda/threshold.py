@@ -4,7 +4,8 @@ import cupy
 
 from ..tables import Paper
 from .launch import Kernel
-from .workspace import Workspace, upload
+from .memory import upload
+from .workspace import Workspace
 
 _threshold = Kernel("threshold.cu", "threshold")
 

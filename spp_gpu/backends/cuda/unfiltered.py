@@ -10,9 +10,11 @@ from .workspace import Workspace
 
 
 class Pipeline:
+    TAPER = fft.HANN
+
     def __init__(self, series: Series, work: Workspace) -> None:
         self.work, self.decode, self.transform = work, Decoder(work, windowed=False), fft.Transform(work.series)
-        self.find_noise = NoiseEstimate(work, tables.tiling(series), fft.HANN)
+        self.find_noise = NoiseEstimate(work, tables.tiling(series), self.TAPER)
 
     def __call__(self, channels: tuple[Source, ...], look: Step | None) -> None:
         self.decode(channels)

@@ -2,45 +2,20 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import cupy
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
 
 from .. import tables
 from ..plan import Series
-from . import pinned
-from .launch import Shape, records
-
-
-def upload(values: ArrayLike, dtype: DTypeLike | None = None) -> cupy.ndarray:
-    """A table on the device. The copy has ended on return, so `values` may go."""
-    return cupy.array(np.ascontiguousarray(values, dtype), blocking=True)
+from .launch import Shape, perform, records
+from .memory import scratch, upload
 
 
 def new_mask(shape: Shape, margin: int = 0) -> cupy.ndarray:
-    return cupy.empty((shape.rays, shape.gates + 2 * margin, shape.words), np.uint32)
-
-
-class Twins:
-    """A device array with a row for each ray, and pinned memory to copy it from or to."""
-
-    def __init__(self, device: cupy.ndarray) -> None:
-        self.device = device
-        self.host = pinned.allocate(max(device.nbytes, 1))[: device.nbytes].view(device.dtype).reshape(device.shape)
-
-    @classmethod
-    def empty(cls, dtype: DTypeLike, *shape: int) -> Twins:
-        return cls(cupy.empty(shape, dtype))
-
-    def send(self, rows: np.ndarray) -> None:
-        """On the current stream."""
-        self.host[: len(rows)] = rows
-        self.device.data.copy_from_host_async(self.host.ctypes.data, self.host[: len(rows)].nbytes)
-
-    def fetch(self, rays: int, stream: cupy.cuda.Stream) -> None:
-        self.device.data.copy_to_host_async(self.host.ctypes.data, self.host[:rays].nbytes, stream)
+    return scratch((shape.rays, shape.gates + 2 * margin, shape.words), np.uint32)
 
 
 class Shared(NamedTuple):
@@ -68,20 +43,18 @@ class Workspace:
         )
         self.phasors, self.lags = map(upload, self.geometry.phasors.view(np.complex64).T)
         self.to_dbz = upload(self.geometry.to_dbz)
-        self.turns = Twins.empty(np.complex64, shape.rays, shape.pulses if shared.coheres else 1)
+        self.turns = scratch((shape.rays, shape.pulses if shared.coheres else 1), np.complex64)
         self.levels = shared.levels
-        self.gains = Twins.empty(np.float32, shape.rays, shape.channels, shape.gates if shared.levels else 1)
-        self.series = cupy.empty(tuple(shape), np.complex64)
-        self.totals = cupy.empty(shape.all_gates, np.complex64)  # unfiltered powers of hh and vv, as pairs
+        self.gains = scratch((shape.rays, shape.channels, shape.gates if shared.levels else 1), np.float32)
+        self.series = scratch(tuple(shape), np.complex64)
+        self.totals = scratch(shape.all_gates, np.complex64)  # unfiltered powers of hh and vv, as pairs
         self.noises = records("Noise", shape.rays)
         self.sums = records("Sums", shape.all_gates)
-        self.swings = cupy.empty(shape.all_gates if series.stagger else 1, np.complex64)
+        self.swings = scratch(shape.all_gates if series.stagger else 1, np.complex64)
         self.gates = records("Gate", shape.all_gates if self.is_adaptive else 1)
         self.mask = new_mask(shape)
-        self.products, self.first_gate = blank_products(shape.rays, shared.width), series.gates.start
+        self.products, self.first_gate = records("Products", shape.rays, shared.width), series.gates.start
 
 
-def blank_products(rays: int, gates: int) -> cupy.ndarray:
-    products = records("Products", rays, gates)
-    products.data.memset_async(0, products.nbytes)
-    return products
+def clear(array: cupy.ndarray) -> None:
+    perform(partial(array.data.memset_async, 0, array.nbytes))

@@ -9,7 +9,7 @@ from cpu_reference.adaptive.lines import OVERSAMPLED
 from cpu_reference.products import BURST, DEPOLARISED, GROUND, POINT, SPOKE, STRIPE
 
 from ...tables import Design, Floats, Geometry, Ints, Tiling, Words
-from .. import clock, closing, decode, fft, noise, objects, products, spectra
+from .. import clock, closing, decode, fft, noise, objects, products, reflectivity, spectra
 from ..jit import entry, stage
 from ..layout import HH, bins_to_visit
 from ..noise import Noise
@@ -255,6 +255,18 @@ def _report(block: int, geometry: Geometry, found: Noise, out: Floats, at: int, 
     products.enter(sums, get(gates, PROFILE, gate), 1.0, rest, geometry.gates - gate, out, at + gate)
 
 
+@stage
+def _show(
+    block: int, scale: float, geometry: Geometry, position: Ints, out: Floats, work: Workspace, own: Scratch
+) -> None:
+    """The spectra of the cleaned samples, under the window that the mask was made with."""
+    gate, mask = block * LANES, work.mask
+    for word in range(len(mask)):
+        first, stop = bins_to_visit(mask, gate, word, geometry.pulses)
+        spectra.tapered_products(own.series[block], position, get(own.gates, TAPER, gate) > 0, first, stop, own.cells)
+    reflectivity.deliver(own.cells[HH], get(own.gates, PROFILE, gate), scale, mask, gate, geometry, out, work.spare)
+
+
 @entry
 def run(
     rays: Rays, geometry: Geometry, tiling: Tiling, plan: fft.Plan, design: Design, work: Workspace, own: Scratch
@@ -280,5 +292,7 @@ def run(
             _sum(block, geometry, position, design, found, work, own)
         for block in range(blocks):
             _report(block, geometry, found, rays.products[ray], rays.first_gate, work, own)
+        for block in range(blocks if len(rays.spectra) else 0):
+            _show(block, scale, geometry, position, rays.spectra[rays.numbers[ray]], work, own)
         deliver_mask(work.mask, rays.masks, ray)
         clock.lap(rays.ticks, clock.MOMENTS)

@@ -15,9 +15,10 @@ from .. import fft, sums
 from ..closing import Closing
 from ..decode import Decoder
 from ..launch import MOST_THREADS, WARP, Kernel, Source, Step
+from ..memory import scratch, upload
 from ..noise import THREADS, NoiseEstimate
 from ..objects import Objects
-from ..workspace import Workspace, new_mask, upload
+from ..workspace import Workspace, new_mask
 from .faults import Faults
 
 RUN = 16  # as in polynomials.cuh
@@ -53,6 +54,8 @@ def in_chunks(basis: tables.Floats) -> tables.Floats:
 
 
 class Pipeline:
+    TAPER = fft.HANN  # of the noise's tiles; each gate has its own
+
     def __init__(self, series: Series, work: Workspace) -> None:
         self.work, room = work, work.shape
         self.design = design = tables.adaptive(series)
@@ -67,20 +70,20 @@ class Pipeline:
             upload(design.usable),
         )
 
-        self.means, self.counts = cupy.empty(room[:3], np.complex64), cupy.empty((room.rays, 2), np.int32)
-        pictures = cupy.empty((4, room.all_gates, room.pulses), np.float32)
+        self.means, self.counts = scratch(room[:3], np.complex64), scratch((room.rays, 2), np.int32)
+        pictures = scratch((4, room.all_gates, room.pulses), np.float32)
         self.snr, self.level, self.phases = pictures[0], pictures[1], pictures[2:].reshape(-1).view(np.complex64)
         self.faults = Faults(work, self.basis_by_pulse, self.basis, design.slow_orders, pictures)
-        self.tallies = cupy.empty((room.rays, -(-room.gates // (GROUP * design.sample_stride)), 2), np.int32)
-        self.weights = cupy.empty((*room[:3], len(design.basis)), np.complex64)
+        self.tallies = scratch((room.rays, -(-room.gates // (GROUP * design.sample_stride)), 2), np.int32)
+        self.weights = scratch((*room[:3], len(design.basis)), np.complex64)
         self.holes, self.seeds, self.spare_mask = (new_mask(room) for _ in range(3))
-        self.stripes = cupy.empty((room.rays, room.words), np.uint32)
-        self.evidence = cupy.empty((room.rays, 5, room.pulses), np.float32)
-        self.shapes = cupy.empty((room.all_gates, PROBES), np.complex64)
-        self.correlations, self.thresholds = cupy.empty(room.rays, np.float32), cupy.empty(room.rays, np.complex64)
+        self.stripes = scratch((room.rays, room.words), np.uint32)
+        self.evidence = scratch((room.rays, 5, room.pulses), np.float32)
+        self.shapes = scratch((room.all_gates, PROBES), np.complex64)
+        self.correlations, self.thresholds = scratch(room.rays, np.float32), scratch(room.rays, np.complex64)
 
         self.decode, self.transform = Decoder(work, windowed=False), fft.Transform(work.series)
-        self.noise = NoiseEstimate(work, tables.tiling(series), fft.HANN)
+        self.noise = NoiseEstimate(work, tables.tiling(series), self.TAPER)
         self.close, self.objects = Closing(room, 1), Objects(room, tables.pack(np.ones(room.pulses, bool)))
 
     def __call__(self, channels: tuple[Source, ...], look: Step | None) -> None:

@@ -7,6 +7,7 @@ from cpu_reference.adaptive.design import GROUP
 from cpu_reference.adaptive.faults import PASSES, TRIAL_GROUPS
 
 from ..launch import BLOCK, MOST_THREADS, WARP, Kernel
+from ..memory import scratch
 from ..workspace import Workspace
 
 RECEIVERS = 2
@@ -23,11 +24,11 @@ class Faults:
     ) -> None:
         """`pictures` are four that no other stage needs meanwhile."""
         self.work, room, self.polynomials = work, work.shape, (table, basis, orders)
-        self.changed, self.groups = (cupy.empty(room.rays, np.int32) for _ in range(2))
+        self.changed, self.groups = (scratch(room.rays, np.int32) for _ in range(2))
         self.offsets, self.agreement, self.factors = (
-            cupy.empty((room.rays, each), np.complex64) for each in (room.channels, room.words, RECEIVERS * room.pulses)
+            scratch((room.rays, each), np.complex64) for each in (room.channels, room.words, RECEIVERS * room.pulses)
         )
-        self.parted = pictures.reshape(-1).view(np.complex64), cupy.empty(RECEIVERS * room.all_gates, np.float32)
+        self.parted = pictures.reshape(-1).view(np.complex64), scratch(RECEIVERS * room.all_gates, np.float32)
 
     def remove_offsets(self, means: cupy.ndarray) -> None:
         work, shape = self.work, self.work.shape

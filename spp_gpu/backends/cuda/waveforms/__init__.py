@@ -13,10 +13,12 @@ from cpu_reference.waveforms.coded import HALF
 
 from ... import tables
 from ...job import Job
-from ...plan import CODED, OVERLAY, WITH_BATCH, WITH_STAGGER, Plan
-from ..launch import Kernel, Shape, perform, records
+from ...plan import CODED, WITH_BATCH, WITH_STAGGER, Plan
+from ..lane import Lane
+from ..launch import Kernel, Shape, records
+from ..memory import scratch, upload
 from ..noise import THREADS
-from ..workspace import Twins, Workspace, blank_products, upload
+from ..workspace import Workspace, clear
 
 
 def _kernels(stage: str, *names: str) -> list[Kernel]:
@@ -39,12 +41,12 @@ class _Separation:
     def __init__(self, room: Shape, trips: int) -> None:
         known, gates = room.pulses - trips + 1, room.all_gates
         self.phasors, self.weights = (
-            Twins.empty(np.complex64, room.rays, trips, n) for n in (known, known - 2 * HALF - 1)
+            scratch((room.rays, trips, n), np.complex64) for n in (known, known - 2 * HALF - 1)
         )
-        self.sigmas, self.sums = Twins.empty(np.float32, room.rays, trips), records("Sums", gates, 2)
-        self.strong, self.verdicts = (cupy.empty((gates, n), np.int32) for n in (1, 3))
+        self.sigmas, self.sums = scratch((room.rays, trips), np.float32), records("Sums", gates, 2)
+        self.strong, self.verdicts = (scratch((gates, n), np.int32) for n in (1, 3))
         self.lags, self.scores, self.notched = (
-            cupy.empty((gates, n), np.complex64) for n in (2 * trips, trips, room.pulses)
+            scratch((gates, n), np.complex64) for n in (2 * trips, trips, room.pulses)
         )
 
 
@@ -56,15 +58,15 @@ class Joining:
         self.products = [work.products for work in works]
         self.result = self.products[1] if plan.stage == WITH_BATCH else self.products[0]
         if plan.stage not in ("", WITH_BATCH):
-            self.result = blank_products(room.rays, width)
+            self.result = records("Products", room.rays, width)
         if plan.stage == WITH_STAGGER and len(works) == 1:
-            self.products += [blank_products(room.rays, width)] * 2
+            self.products += [records("Products", room.rays, width)] * 2
         if plan.stage:
             self.trips = (*map(upload, plan.trips[:2]), *plan.trips.seen.shape)
         self.surveyed = len(plan.setting.surveillance_metres) // 8
-        self.surveillance = Twins.empty(np.float32, room.rays, max(self.surveyed, 1))
+        self.surveillance = scratch((room.rays, max(self.surveyed, 1)), np.float32)
         is_plain = not (plan.flags_trips or plan.waveform.is_alternating)
-        self.rows = cupy.empty((2, room.rays, 1 if is_plain else width), np.complex64)  # scratch
+        self.rows = scratch((2, room.rays, 1 if is_plain else width), np.complex64)  # scratch
         if plan.stage == CODED:
             self.found = _Separation(room, plan.setting.code_trips)
 
@@ -73,22 +75,28 @@ class Joining:
         """Of the result."""
         return self.first.shape._replace(gates=len(self.plan.metres))
 
-    def send(self, job: Job, rays: slice | NDArray[np.intp]) -> None:
+    def send(self, job: Job, rays: slice | NDArray[np.intp], lane: Lane) -> None:
         """What differs from ray to ray."""
         if job.surveillance:
-            self.surveillance.send(job.surveillance.power[rays])
+            lane.put(self.surveillance, job.surveillance.power[rays])
         if self.plan.stage == CODED and job.sweep.tx_phase is not None:
             code, found = tables.code(job.sweep.tx_phase[rays], self.plan.setting.code_trips), self.found
-            for twins, table in zip((found.phasors, found.weights, found.sigmas), code, strict=True):
-                twins.send(table)
+            for target, table in zip((found.phasors, found.weights, found.sigmas), code, strict=True):
+                lane.put(target, table)
+
+    def begin(self) -> None:
+        """Products are blank outside their series."""
+        if self.plan.stage or self.first.shape.gates < len(self.plan.metres):
+            for products in {id(each): each for each in (*self.products, self.result)}.values():
+                clear(products)
 
     def separation(self) -> None:
         """While the first series holds its cleaned samples."""
         shape, found, series = self.first.shape, self.found, self.first.series
-        weights = found.weights.device, self.plan.setting.code_trips
+        weights = found.weights, self.plan.setting.code_trips
         _measure_whole.warps(shape.all_gates, shape, series, *weights, found.strong, found.sums, found.lags)
         rest = found.strong, found.notched, found.sums, found.lags
-        _measure_rest.warps(shape.all_gates, shape, series, found.phasors.device, *weights, *rest)
+        _measure_rest.warps(shape.all_gates, shape, series, found.phasors, *weights, *rest)
 
     def __call__(self) -> None:
         plan, shape, own = self.plan, self.shape, self.products[0]
@@ -96,14 +104,12 @@ class Joining:
             _unfold_alternating(shape.rays, THREADS, shape, math.radians(plan.setting.offsets[2]), self.rows, own)
         if plan.drops_white:
             _drop_white(shape.rays, THREADS, shape, self.rows, own)
-        if plan.stage in (OVERLAY, CODED):
-            perform(lambda: self.result.data.memset_async(0, self.result.nbytes))
         if plan.stage:
             getattr(self, plan.stage)()
 
     def overlay(self, powers: cupy.ndarray | None = None) -> None:
         shape = self.shape
-        surveillance = (self.surveillance.device, self.surveyed) if powers is None else (powers, shape.gates)
+        surveillance = (self.surveillance, self.surveyed) if powers is None else (powers, shape.gates)
         _assign_trips.threads(
             shape.all_gates, shape, self.products[0], *surveillance, *self.trips, self.plan.trips.dominant, self.result
         )
@@ -128,8 +134,8 @@ class Joining:
     def coded(self) -> None:
         shape, found, (seen, lands, count, _) = self.first.shape, self.found, self.trips
         first, gates = (self.products[0], len(self.plan.metres)), shape.all_gates
-        measured, surveillance = (found.strong, found.sums), (self.surveillance.device, self.surveyed, seen)
-        _score_trips.threads(gates, shape, *first, *measured, found.sigmas.device, count, found.lags, found.scores)
+        measured, surveillance = (found.strong, found.sums), (self.surveillance, self.surveyed, seen)
+        _score_trips.threads(gates, shape, *first, *measured, found.sigmas, count, found.lags, found.scores)
         _judge_trips.threads(
             gates, shape, *first, *measured, found.scores, *surveillance, count, found.lags, found.verdicts
         )
