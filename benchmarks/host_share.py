@@ -20,16 +20,18 @@ def bare_read(path):
             pass
 
 
-def cpu_seconds(contenders):
-    return speed.best_times(contenders, 7, lambda: None, time.process_time)
+def cpu_seconds(contenders, tidy=lambda: None):
+    return speed.best_times(contenders, 7, tidy, time.process_time)
 
 
 found = {}
 for path in map(Path, sys.argv[1:]):
     contenders = {backend: partial(file_speed.whole, path, backend, 1) for backend in BACKENDS}
     stages = file_speed.contenders(path, "cuda", 1)
-    contenders |= {f"cuda: {name}": stages[name] for name in file_speed.STAGES}
-    found[f"{path.name} to CfRadial"] = cpu_seconds(contenders | {"a bare read": partial(bare_read, path)})
+    contenders |= {f"cuda: {name}": stages[name] for name in file_speed.STAGES} | {
+        "a bare read": partial(bare_read, path)
+    }
+    found[f"{path.name} to CfRadial"] = cpu_seconds(contenders, partial(file_speed.tidy, path))
 sweep = speed.scene("s", 60)
 found["60 live rays"] = cpu_seconds(
     {

@@ -11,22 +11,14 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation import file_speed, speed
-from tests.formats import builders
+from spp_gpu.evaluation import file_speed
+
+from . import inputs
 
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
-    """240 × 1000 × 64 of 16-bit samples, in each format."""
-    sweep, folder = speed.scene("s", 240), tmp_path_factory.mktemp("files")
-    samples = 1e-4 * np.array([sweep.hh, sweep.vv]).transpose(1, 3, 0, 2).reshape(-1, 2, 1000)
-    index = np.arange(len(samples))
-    sent = builders.Pulses(samples, index * 360 / len(index), 0.5 + 0 * index, 1e-3 + 0 * index, 1e-3 * index)
-    (folder / "IWRF").write_bytes(file_speed.iwrf_bytes(sweep))
-    builders.save(folder / "Level I", builders.vaisala(sent, iSampleSize=64, iRangeMask=" ".join(["21845"] * 126)))
-    builders.save(folder / "RadarKit", builders.radarkit(sent, raw=True))
-    builders.save(folder / "CINRAD", builders.cinrad(sent, dwell=64))
-    yield {name: folder / name for name in ("IWRF", "Level I", "RadarKit", "CINRAD")}
+    yield inputs.every_kind(folder := tmp_path_factory.mktemp("files"))
     shutil.rmtree(folder)
 
 
@@ -55,8 +47,13 @@ def test_threads_from_file_to_file(race, files):
 @pytest.mark.usefixtures("one_core")
 def test_the_hosts_share(report, files):
     command = [sys.executable, "-m", "tests.gpu_emulator", "--idle", "benchmarks/host_share.py"]
-    for title, seconds in json.loads(subprocess.check_output([*command, files["IWRF"], files["Level I"]])).items():
+    for title, seconds in json.loads(subprocess.check_output([*command, *files.values()])).items():
         report(f"CPU time with an idle GPU, {title}", seconds)
+
+
+@pytest.mark.usefixtures("one_core")
+def test_compression(race, files, tmp_path):
+    race("reading IWRF", file_speed.compressed(files["IWRF"].read_bytes()[: 1 << 24], tmp_path), rounds=2)
 
 
 def test_start_up(race, tmp_path):

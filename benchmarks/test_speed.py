@@ -57,6 +57,16 @@ def on_one_thread(sweep, method="adaptive"):
     return partial(spp.process, sweep, method, "cpu", threads=1)
 
 
+@pytest.mark.parametrize("name", speed.FILTERS)
+@pytest.mark.parametrize("weather", speed.COVER)
+@pytest.mark.parametrize("band", ["s", "x"])
+def test_spectra(race, band, weather, name):
+    plain = on_one_thread(sweep := scene(band, weather), name)
+    race(
+        f"{name}, {weather}, {sweep.shape[2]} pulses", {"moments": plain, "with spectra": partial(plain, spectra=True)}
+    )
+
+
 def test_waveforms(race):
     sweeps = {name: spp.simulate("s", rays=120, gates=1000, waveform=name)[0] for name in WAVEFORMS}
     sweeps["alternating"] = storm(

@@ -13,6 +13,8 @@ from ..model.sweep import Sweep
 from .console import markdown, progress_bar
 from .doctor import machine
 
+COMPRESSED_CELLS = 1 << 20  # few, as compressing is slow
+
 
 def run(options: Namespace) -> None:
     print(machine(), flush=True)
@@ -24,6 +26,7 @@ def run(options: Namespace) -> None:
         for order in speed.ORDERS:
             _in_memory(speed.in_order(scene, order), order, threads, options.rounds)
         _file_to_file(scene, threads, options.rounds)
+    _compression(scene[: max(COMPRESSED_CELLS // scene[0].hh.size, 1)], options.rounds)
 
 
 def _best_times(timed: speed.Contenders, rounds: int) -> dict[str, float]:
@@ -53,3 +56,10 @@ def _file_to_file(sweep: Sweep, threads: int, rounds: int) -> None:
             name = f"cpu, {threads} thread{'s' * (threads > 1)}" if backend == "cpu" else backend
             rows.append([name, *costs, max(file_speed.STAGES, key=seconds.__getitem__)])
     print(f"\n16-bit IWRF to CfRadial with adaptive, and each stage alone\n\n{markdown(rows)}", flush=True)
+
+
+def _compression(sweep: Sweep, rounds: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = _best_times(file_speed.compressed(file_speed.iwrf_bytes(sweep), Path(folder)), rounds)
+    costs = [f"{speed.figures(sweep, each, each)['ns per cell']:.1f}" for each in seconds.values()]
+    print(f"\nReading on one core, and the size that is left\n\n{markdown([['', *seconds], ['ns per cell', *costs]])}")

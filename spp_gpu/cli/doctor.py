@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import platform
 import re
+import tempfile
 from argparse import Namespace
 from contextlib import suppress
 from functools import partial
@@ -14,13 +15,13 @@ from typing import TYPE_CHECKING
 from .. import __version__, backends
 from ..backends.cuda import device
 from ..errors import InputError, describe_error
+from ..filters import FILTERS
 from .console import markdown, progress_bar
 
 if TYPE_CHECKING:
+    from ..evaluation.checkup import Case
     from ..model.sweep import Sweep
 
-CHECKED_RAYS, CHECKED_GATES = 8, 100
-LEAST_MOMENT_SHARE = 0.99  # a gate whose power barely exceeds the noise magnifies any rounding
 LONG_ENOUGH = 0.02  # seconds; a sweep grows until it takes this long
 
 
@@ -30,14 +31,16 @@ def run(options: Namespace) -> bool:
     print(machine())
     reason = backends.why_no_gpu()
     print(f"cuda: {reason or f'available. {device.advice(installed=True)}'}\nreference: available\n", flush=True)
-    rows = [["back end", "filter", "radar", "masks agree", "moments agree", "ns per cell", "verdict"]]
-    cases = [(name, band) for name in ("paper", "adaptive", "none") for band in "cx"]
+    from ..evaluation.checkup import cases
+
+    rows = [["back end", "filter", "input", "masks agree", "moments agree", "ns per cell", "verdict"]]
     for backend in ["cpu"] if reason else ["cuda", "cpu"]:
-        with progress_bar(len(cases), " checks", backend) as bar:
-            for name, band in cases:
-                rows.append([backend, name, f"{band.upper()} band", *_check(backend, name, band)])
+        with tempfile.TemporaryDirectory() as folder, progress_bar(None, " checks", backend) as bar:
+            for case in cases(Path(folder), backend == "cuda"):
+                rows.append([backend, case.filter, case.name, *_check(case, backend)])
                 bar.update()
-    print(f"{markdown(rows)}\n\nThe filters mdsldr, threshold and gmap run on the reference only.")
+    alone = [name for name, make in FILTERS.items() if make().backends == ("reference",)]
+    print(f"{markdown(rows)}\n\nThe filters {', '.join(alone)} run on the reference only.")
     return any(row[-1] != "works" for row in rows[1:])
 
 
@@ -58,20 +61,19 @@ def machine() -> str:
     return "\n".join(lines)
 
 
-def _check(backend: str, name: str, band: str) -> list[str]:
-    from ..engine import process
-    from ..evaluation.agreement import LEAST_MASK_SHARE, mask_share, moment_shares
-    from ..evaluation.storm import simulate
+def _check(case: Case, backend: str) -> list[str]:
+    from ..evaluation import checkup
 
-    sweep = simulate(band, rays=CHECKED_RAYS, gates=CHECKED_GATES, pulses=128 if band == "x" else None)[0]
     try:
-        result, reference = (process(sweep, name, each, mask=True) for each in (backend, "reference"))
-        speed = _nanoseconds(sweep, name, backend)
+        first, second, reference = (checkup.result(case, each) for each in (backend, backend, "reference"))
+        verdict = "works" if first.equals(second) else "DIFFERS from one run to the next"
+        if not checkup.agrees(first, reference):
+            verdict = f"DIFFERS, first in {checkup.first_difference(case, backend)}"
+        speed = f"{_nanoseconds(case.sweep, case.filter, backend):.2f}" if case.is_timed else ""
     except Exception as error:  # finding out what fails is the point
         return ["", "", "", f"FAILS: {' '.join(describe_error(error).split())}"]
-    masks, moments = mask_share(result, reference), min(moment_shares(result, reference).values())
-    verdict = "works" if masks >= LEAST_MASK_SHARE and moments >= LEAST_MOMENT_SHARE else "DIFFERS"
-    return [f"{masks:.3%}", f"{moments:.2%}", f"{speed:.2f}", verdict]
+    masks = f"{checkup.masks(first, reference):.3%}" * ("weather_mask" in first)
+    return [masks, f"{checkup.fields()(first, reference):.2%}", speed, verdict]
 
 
 def _nanoseconds(sweep: Sweep, name: str, backend: str) -> float:

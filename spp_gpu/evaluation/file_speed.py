@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import bz2
+import gzip
+import lzma
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +16,7 @@ from ..model.moments import Moments
 from ..model.sweep import Sweep
 from ..readers.options import ReadOptions
 from ..readers.reading import Part, Reading, parts
+from ..readers.sources.streams import zstd
 from ..runs.conversion import Task, convert
 from ..runs.settings import load
 from ..writers.options import WriteOptions
@@ -56,10 +61,17 @@ def iwrf_bytes(sweep: Sweep, number: int = 0) -> bytes:
     return b"".join(each.tobytes() for each in (radar, processing, _packets(8, 1, {}, 256), pulses))
 
 
-def whole(path: Path, backend: str, threads: int | None) -> None:
-    """From the file at `path` to CfRadial beside it, with the default filter."""
-    if error := convert(Task((str(path),), f"{path}.nc"), load(flags={"backend": backend}), threads).error:
+def whole(path: Path, backend: str, threads: int | None, filter: str = "adaptive") -> None:
+    """From the file at `path` to CfRadial beside it."""
+    if error := convert(
+        Task((str(path),), f"{path}.nc"), load(flags={"backend": backend, "filter": filter}), threads
+    ).error:
         raise BackendError(error)
+
+
+def tidy(path: Path) -> None:
+    """Between runs, as an archive's outputs are new, and replacing a file takes time."""
+    Path(f"{path}.nc").unlink(missing_ok=True)
 
 
 def contenders(path: Path, backend: str, threads: int | None) -> Contenders:
@@ -75,5 +87,20 @@ def contenders(path: Path, backend: str, threads: int | None) -> Contenders:
             for moments in results:
                 volume.add(moments)
 
-    results, stages = filtered(), (lambda: sum(1 for _ in parts([str(path)], reading)), filtered, write)
+    results, stages = filtered(), (partial(_read, path, reading), filtered, write)
     return {WHOLE: lambda: whole(path, backend, threads), **dict(zip(STAGES, stages, strict=True))}
+
+
+def compressed(recording: bytes, folder: Path) -> Contenders:
+    """Reading a recording as it is, and under each compression, which is named with the share of the size left."""
+    timed: Contenders = {}
+    reading = Reading(lambda radar: ReadOptions(), lambda warning: None, backends.buffers_for("cpu"))
+    ways = {"plain": bytes, "zstd": zstd.compress, "gzip": partial(gzip.compress, compresslevel=6)}
+    for name, compress in (ways | {"xz": partial(lzma.compress, preset=1), "bzip2": bz2.compress}).items():
+        size = (path := folder / name).write_bytes(compress(recording))  # type: ignore[operator]
+        timed[f"{name}, {size / len(recording):.0%}"] = partial(_read, path, reading)
+    return timed
+
+
+def _read(path: Path, reading: Reading) -> int:
+    return sum(1 for _ in parts([str(path)], reading))

@@ -26,7 +26,7 @@ from .pulses.table import OPENS_VOLUME
 from .refusals import Refusals
 from .sources import bundles, foreign
 from .sources.source import Allocate, Notes, Report, Source, plain_buffer
-from .sources.streams import Joined, Peekable, as_it_arrives, decompressed, open_binary
+from .sources.streams import Joined, Peekable, best_stream, decompressed, open_binary
 
 PathLike = str | os.PathLike[str]
 FORMATS = (iwrf, vaisala, radarkit, gamic, cinrad)
@@ -61,6 +61,7 @@ class Reading:
     report: Report | None = None  # takes the warnings
     allocate: Allocate = plain_buffer
     stored_at: Mapping[str, str] = field(default_factory=dict)  # copies of inputs, to be read in their place
+    threads: int = 1  # that may read a plain file
     stop: threading.Event = field(default_factory=threading.Event)  # ends a pipe
     _streams: list[Peekable] = field(default_factory=list)
 
@@ -181,7 +182,7 @@ Opened = tuple[Peekable, Notes, str | None]  # the last is the path, if the byte
 def _opened(paths: Sequence[str], reading: Reading) -> Generator[Opened]:
     def unpacked(name: str, raw: Peekable, path: str) -> Opened:
         reading._streams.append(raw)
-        stream = decompressed(raw, notes := Notes(display_name(name), reading.report))
+        stream = decompressed(raw, (notes := Notes(display_name(name), reading.report)).warn)
         return stream, notes, path if stream is raw and os.path.isfile(path) else None
 
     for path in paths:
@@ -197,7 +198,7 @@ def _opened(paths: Sequence[str], reading: Reading) -> Generator[Opened]:
                     yield unpacked(member.path, member.stream, "")
             continue
         with open_binary(stored := reading.stored_at.get(path, path)) as file:
-            yield unpacked(path, Peekable(as_it_arrives(file, reading.stop)), stored * (stored != "-"))
+            yield unpacked(path, Peekable(best_stream(file, reading.stop, reading.threads)), stored * (stored != "-"))
 
 
 def _format_of(start: bytes) -> ModuleType | None:
@@ -254,7 +255,7 @@ def _pieces(source: Source, options_for: OptionsFor) -> Iterator[tuple[str, Piec
         parser = found.Parser(source, options_for)
         yield from ((found.NAME, piece) for piece in windows.pieces(parser, source, options_for))
     elif kind := containers.kind_of(source.peek(_SNIFF)):
-        with source.as_file() as path, containers.open_store(path, kind) as store:
+        with source.as_file() as path, containers.open_store(path, kind, source.allocate) as store:
             name, pieces = layouts.pieces(store, source.notes, options_for)
             yield from ((name or kind, piece) for piece in pieces)
 

@@ -23,6 +23,7 @@ from ..readers.pulses.series import SweepEnd
 from ..readers.reading import Part, Reading, name_of, parts
 from ..readers.refusals import Refusals
 from ..support.atomic_files import check_distinct, is_disk_full
+from ..support.child_processes import usable_cores
 from ..volumes import dual_prf, split_cuts
 from ..writers.options import SUFFIXES
 from ..writers.volume import Volume
@@ -85,7 +86,7 @@ class _Conversion:
 
     def run(self, threads: int | None, progress: Progress) -> None:
         write = self.write_each_sweep if self.task.each_sweep else self.write_one_file
-        task = self.task
+        task, self.reading.threads = self.task, threads or usable_cores()
         pieces = self.cuts() if task.inputs[1:] and not task.joined else parts(task.inputs, self.reading, task.joined)
         running = deque[Callable[[], Moments]]()
         with self.interruptible(), Consumer(self.watch, write) as writer, Producer(self.watch, pieces) as reader:

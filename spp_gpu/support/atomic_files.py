@@ -21,6 +21,11 @@ def _partial_prefix(name: str) -> str:
     return "." + hashlib.sha256(os.fsencode(name)).hexdigest()[:16]
 
 
+def partial_name(target: Path) -> Path:
+    """A new one beside `target`, which `remove_partials` knows."""
+    return target.with_name(f"{_partial_prefix(target.name)}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path, which becomes `path` if the block ends well."""
@@ -30,7 +35,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     if target.exists() and not target.is_file():
         raise InputError(f"{target}: the output must be a file, and this is not one")
     target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f"{_partial_prefix(target.name)}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+    partial = partial_name(target)
     try:
         yield partial
         with open(partial, "r+b") as written:
@@ -49,11 +54,23 @@ def is_disk_full(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
-def check_room(partial: Path) -> None:
-    """Raise the error of a full disk, if that is why a library could not write this file."""
-    with open(partial, "ab") as file:
-        file.write(bytes(1 << 22))
-        os.fsync(file.fileno())
+@contextmanager
+def explaining(partial: Path, output: str | os.PathLike[str]) -> Iterator[None]:
+    """Around a library that writes `partial`. HDF5 and netCDF do not say when the disk is full."""
+    try:
+        yield
+    except (RuntimeError, OSError) as error:
+        with open(partial, "ab") as file:
+            file.write(bytes(1 << 22))
+            os.fsync(file.fileno())
+        raise OSError(f"{os.fspath(output)}: the file could not be written: {error}") from error
+
+
+def start_flushing(path: Path) -> None:
+    """Have the disk begin on what was written so far, so that little is left to wait for at the end."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError), open(path, "rb", buffering=0) as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def locks_work(path: Path) -> bool:

@@ -14,3 +14,7 @@ def start(module: str, argument: str, environment: Mapping[str, str], **streams:
     path = os.pathsep.join(filter(None, sys.path))
     command = [sys.executable, "-P", "-m", module, argument]
     return subprocess.Popen(command, stdin=subprocess.PIPE, env={**environment, "PYTHONPATH": path}, **streams)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

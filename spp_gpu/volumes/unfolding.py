@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,9 +29,15 @@ def box_sum(values: Field, reach: int, axis: int = -1) -> Field:
 
 def phasors(velocity: Field, limit: float) -> Field:
     """(cosine and sine, ray, gate) of velocities that repeat at ±`limit`; zeros where they are missing."""
-    angle = velocity * np.float32(np.pi / limit)
-    parts = np.array([np.cos(angle), np.sin(angle)])
-    return np.fmax(parts, 0) + np.fmin(parts, 0)  # a fraction of the time of `nan_to_num`
+    known = np.flatnonzero(velocity == velocity)
+    return _spread(velocity.take(known) * np.float32(np.pi / limit), known, velocity.shape)
+
+
+def _spread(angle: Field, places: NDArray[np.intp], shape: tuple[int, ...]) -> Field:
+    """Most gates are dry, so angles are held only for some `places`."""
+    parts = np.zeros((2, math.prod(shape)), np.float32)
+    parts[0][places], parts[1][places] = np.cos(angle), np.sin(angle)
+    return parts.reshape(2, *shape)
 
 
 def unfold(folded: Field, nyquist: Field, rough: Field, limit: float) -> Field:
@@ -38,10 +46,16 @@ def unfold(folded: Field, nyquist: Field, rough: Field, limit: float) -> Field:
     A rough velocity magnifies the errors of its two parts, and the outliers of that are what the mean removes.
     A second round takes the mean of the unfolded velocities.
     """
-    for _ in range(2):
-        cos, sin = box_sum(box_sum(rough, GATES), RAYS, axis=1)
+    known = np.flatnonzero(folded == folded)
+    own, limits = folded.take(known), np.broadcast_to(nyquist, folded.shape)[folded == folded]
+
+    def nearest(around: Field) -> Field:
+        cos, sin = box_sum(box_sum(around, GATES), RAYS, axis=1).reshape(2, -1).take(known, axis=1)
         guide = np.arctan2(sin, cos) * np.float32(limit / np.pi)
         np.putmask(guide, (cos == 0) & (sin == 0), np.nan)
-        unfolded = guide + wrapped(folded - guide, nyquist)
-        rough = phasors(unfolded, limit)
+        return guide + wrapped(own - guide, limits)
+
+    first = nearest(rough) * np.float32(np.pi / limit)
+    unfolded = np.full(folded.shape, np.nan, np.float32)
+    unfolded.reshape(-1)[known] = nearest(_spread(first[first == first], known[first == first], folded.shape))
     return unfolded

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..model.moments import describe
 from ..model.named_arrays import SITE
-from .netcdf import Group, creating, storable
+from .netcdf import Group, creating, locked, storable
 from .volume import RAY_TYPES, SweepRecord, Volume, cfradial_attrs, range_attrs, seconds_since, widened
 
 CONVENTIONS = {"Conventions": "Cf/Radial", "version": "2.1"}
@@ -41,7 +41,7 @@ def sweep_variables(sweep: SweepRecord, number: int) -> Variables:
 
 
 def write(path: Path, volume: Volume) -> None:
-    with creating(path) as file:
+    with creating(path) as file, locked():
         file.setncatts(storable(volume.attrs | CONVENTIONS))
         root, scalars, start = Group(file, sweep=len(volume.sweeps)), volume.scalars, volume.coverage[0]
         for name, variable in root_variables(volume).items():
@@ -75,7 +75,7 @@ def _write_sweep(group: Group, sweep: SweepRecord, number: int, volume: Volume) 
     if sweep.velocity is not None:
         group.group.createDimension("doppler", len(sweep.velocity))
         group.put("doppler_velocity", ("doppler",), sweep.velocity, "f4", units="m s-1")
-    variables = {name: group.field(name, volume) for name in sweep.fields}
+    variables = {name: group.field(name, volume, len(sweep)) for name in sweep.fields}
     group.flush()
     for name, variable in variables.items():
         for rays, values in volume.blocks(sweep, name):

@@ -38,9 +38,9 @@ class Packing:
 
 
 def filled(values: Array) -> Array:
-    """Missing and infinite values as FILL."""
+    """A copy, with missing and infinite values as FILL."""
     if values.dtype.kind != "f":
-        return values.astype(np.uint8) if values.dtype == np.bool_ else values
+        return values.astype(np.uint8 if values.dtype == np.bool_ else values.dtype)
     raised = np.fmax(values, FILL)  # one quick pass, which is enough unless there are extremes
     if raised.max() < np.inf and not np.fmin.reduce(values, axis=None) < FILL:
         return raised

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +17,15 @@ from ..support.checks import check_name
 from . import packing
 from .options import FIELD_NAMES, WriteOptions
 
+if TYPE_CHECKING:
+    from .cfradial1 import Draft
+
 IN_MEMORY = 1 << 25  # bytes
 UNDATED = np.datetime64("1970-01-02")  # results without a clock count from the day before
 RAY_TYPES = {"n_samples": "i4", "noise_h": "f8", "noise_v": "f8"}  # the rest are f4
 _PARAMETERS = ("prt", "nyquist_velocity", "n_samples", "frequency", "unambiguous_range", "prt_ratio", "scan_rate")
+
+Block = dict[str, Callable[[], Array]]  # each field of some rays, from wherever it waits
 
 
 @dataclass
@@ -42,7 +48,7 @@ class SweepRecord:
     range: NDArray[np.float64]
     velocity: NDArray[np.float64] | None = None
     fields: dict[str, None] = field(default_factory=dict)  # their names, in order
-    blocks: list[dict[str, Array | int]] = field(default_factory=list)  # each field, or where it lies in the spool
+    blocks: list[Block] = field(default_factory=list)
     rays: list[dict[str, Array]] = field(default_factory=list)
     delay: np.timedelta64 = field(default_factory=lambda: np.timedelta64(0, "ns"))  # added to its times
 
@@ -76,6 +82,7 @@ class Volume:
         self.options, self.warn, self._spool, self._tick = options, warn, spool, tick
         self._attrs: dict[str, list[object]] = {}
         self._is_open, self._bytes_held = False, 0
+        self.draft: Draft | None = None  # that takes fields as they come
 
     def add(self, moments: Moments) -> None:
         """Some rays of the sweep in progress, or of a new one."""
@@ -99,23 +106,31 @@ class Volume:
         wanted = self.options.fields
         names = [name for name, values in moments.fields.items() if not wanted or name in wanted or values.ndim > 2]
         sweep.fields |= dict.fromkeys(names)
-        sweep.blocks.append({name: self._kept(name, moments) for name in names})
+        fields = {name: self._entered(name, moments) for name in names}
+        written = self.draft.take(self, moments.range, fields) if self.draft else None
+        sweep.blocks.append(written or {name: self._kept(values) for name, values in fields.items()})
         self._tick()
 
-    def _kept(self, name: str, moments: Moments) -> Array | int:
-        given = moments.fields[name]
-        values = packing.filled(given)
+    def _entered(self, name: str, moments: Moments) -> Array:
+        values = packing.filled(moments.fields[name])
         attrs = moments.field_attrs[name] if name in moments.field_attrs else describe(name)
         record = self.fields.setdefault(name, FieldRecord(values.ndim, values.dtype, attrs))
         record.dtype = np.result_type(record.dtype, values.dtype)
         if self.options.compress and len(known := values[values != packing.FILL] if values.dtype.kind == "f" else ()):
             record.low, record.high = min(record.low, float(np.min(known))), max(record.high, float(np.max(known)))
+        return values
+
+    def _kept(self, values: Array) -> Callable[[], Array]:
         self._bytes_held += values.nbytes
         if self._bytes_held <= IN_MEMORY:
-            return values.copy() if values is given else values
+            return lambda: values
         position = self._spool.tell()
         np.lib.format.write_array(self._spool, values, allow_pickle=False)
-        return position
+        return partial(self._spooled, position)
+
+    def _spooled(self, position: int) -> Array:
+        self._spool.seek(position)
+        return np.lib.format.read_array(self._spool)
 
     def end_sweep(self, mode: str | None = None) -> None:
         self.sweeps[-1].mode, self._is_open = mode or self.sweeps[-1].mode, False
@@ -153,10 +168,7 @@ class Volume:
         """A field part by part, with the sweep's rays that each holds. None stands for a part that lacks it."""
         first = 0
         for block, rays in zip(sweep.blocks, sweep.rays, strict=True):
-            if isinstance(values := block.get(name), int):
-                self._spool.seek(values)
-                values = np.lib.format.read_array(self._spool)
-            yield slice(first, first := first + len(rays["time"])), values
+            yield slice(first, first := first + len(rays["time"])), block[name]() if name in block else None
             self._tick()
 
     @property

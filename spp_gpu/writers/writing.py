@@ -6,12 +6,13 @@ import os
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import DataWarning, InputError, naming
-from ..support.atomic_files import check_room, replacing
+from ..support.atomic_files import explaining, partial_name, replacing
 from .options import WriteOptions, write_options
 from .volume import Volume
 
@@ -54,16 +55,21 @@ def gathering(
 ) -> Iterator[Volume]:
     """A volume that is written to `path` if the block ends well."""
     # The spool lies beside the output, where there must be room for as much anyway.
-    with replacing(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as spool:
+    output = os.fspath(path)
+    with replacing(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as spool, ExitStack() as stack:
         writer = import_module(f".{options.format}", __package__)
-        yield (volume := Volume(spool, options, lambda problem: warn(f"{os.fspath(path)}: {problem}"), tick))
-        with naming(os.fspath(path)):
+        volume = Volume(spool, options, lambda problem: warn(f"{output}: {problem}"), tick)
+        if hasattr(writer, "Draft") and not options.compress:  # the packing depends on all of the values
+            volume.draft = writer.Draft(partial_name(Path(path)), output)
+            stack.callback(volume.draft.discard)
+        yield volume
+        with naming(output):
             if not volume.sweeps:
                 raise InputError("there is no result to write")
             volume.close()
-            try:
-                writer.write(partial, volume)
-            except (RuntimeError, OSError) as error:  # HDF5 and netCDF do not say when the disk is full
-                check_room(partial)
-                raise OSError(f"{path}: the file could not be written: {error}") from error
+            if volume.draft and volume.draft.complete(volume):
+                os.replace(volume.draft.path, partial)
+            else:
+                with explaining(partial, output):
+                    writer.write(partial, volume)
         tick()

@@ -83,9 +83,28 @@ def test_a_planted_bug_is_caught(emulator, options, bug, report):
     assert status != 0 and re.search(report, printed), printed
 
 
-def test_doctor_checks_every_filter_on_the_gpu(emulator):
+def test_doctor_checks_every_filter_and_kind_of_input_on_the_gpu(emulator):
     status, printed = finish(*emulator, "-m", "spp_gpu", "doctor")
-    assert status == 0 and len(re.findall(r"\| cuda .* works", printed)) == 6, printed
+    assert status == 0 and len(re.findall(r"\| cuda .* works", printed)) == 18, printed
+
+
+@pytest.mark.parametrize(
+    ("bug", "name", "stage"),
+    [
+        (("closing.cu", "radius * radius", "radius"), "paper", "closing"),
+        (("adaptive/ground.cu", "gate.knee > 0 &&", "gate.knee > 3 &&"), "adaptive", "ground"),
+    ],
+)
+def test_doctor_names_the_stage_of_a_planted_bug(emulator, tmp_path, bug, name, stage):
+    script = f"""
+import spp_gpu as spp
+from spp_gpu.backends.cuda import source
+from spp_gpu.evaluation import checkup
+(file, old, new), text = {bug!r}, source.text
+source.text = lambda own: text(own).replace(old, new) if own == file else text(own)
+print(checkup.first_difference(checkup.Case("", {name!r}, spp.simulate("c", rays=2, gates=100)[0]), "cuda"))"""
+    status, printed = finish(*emulator, save(tmp_path / "planted.py", [script.encode()]))
+    assert status == 0 and printed.startswith(f"{stage}, where"), printed
 
 
 @pytest.mark.parametrize("seed", ["1", "2"])

@@ -84,7 +84,7 @@ def test_smoothing_wraps_as_often_as_needed(bins):
 def test_spectral_parameters_of_proportional_channels():
     picture = white(np.random.default_rng(0), 4, 16) * np.array([1, 0.5j, 0.1, 0.1])[:, None, None]
     np.testing.assert_allclose(threshold.spectral_rhohv(picture, 2, 0), 1)
-    np.testing.assert_allclose(threshold.spectral_ldr(picture, 0), 20 * np.log10(0.1 / 0.5))
+    np.testing.assert_allclose(threshold.spectral_ldr(picture, 0, 0), 20 * np.log10(0.1 / 0.5))
 
 
 @pytest.mark.parametrize(("channels", "pulses", "preset"), [(2, 43, spp.SPP.c_band()), (4, 128, spp.SPP.x_band())])

@@ -235,7 +235,7 @@ def gamic(pulses, *, sweep=0, single=False, reversed_indicator=False):
         angles = (round(each[i] % 360 * 65536 / 360) % 65536 for each in (pulses.azimuth, pulses.elevation))
         words = {0: ("2I", 12, 254 + len(payload) // 4), 6 if single else 10: ("I", samples.shape[1] + 2)}
         words |= {141: ("2I", *angles), 147: ("3I", i, rates.max(), rates.min()), 240: ("3f", 0.1, 0.9, 0.9)}
-        words[152] = ("IfI", (rates[i] < rates.max()) != reversed_indicator, 150, samples.shape[1])
+        words[152] = ("IfI", int((rates[i] < rates.max()) != reversed_indicator), 150, samples.shape[1])
         words[155] = ("2I", *divmod(START * 10**6 + round(pulses.time[i] * 1e6), 10**6))
         words |= {244: ("4f", 1e-4, 2e-4, -30, -29), 249: ("3fi", 0.25, 0, 0, sweeps[i])}
         record = block(1024, "<", {4 * word: value for word, value in words.items()}) + payload

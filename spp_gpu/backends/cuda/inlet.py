@@ -58,6 +58,11 @@ def _send_plain(lane: Lane, channels: list[NDArray[np.complex64]]) -> tuple[Sour
     """The host's memory order is kept, as the kernel transposes faster."""
     (rays, gates, pulses), size = channels[0].shape, channels[0].nbytes
     along_range = abs(channels[0].strides[1]) < abs(channels[0].strides[2])
+    if all(
+        pinned.is_pinned(each) and (each.swapaxes(1, 2) if along_range else each).flags.c_contiguous
+        for each in channels
+    ):
+        return tuple(_strided(lane.send(each.ravel("K").view(np.uint8)), each.strides, COMPLEX64) for each in channels)
     staged = lane.stage(len(channels) * size)
     host = staged.view(np.complex64).reshape(
         len(channels), rays, *((pulses, gates) if along_range else (gates, pulses))

@@ -124,7 +124,7 @@ class Kernel:
             kind, layout = _BY_VALUE[parameter.kind]
             if not isinstance(value, kind):
                 raise TypeError(f"{what} must be a {parameter.kind}")
-            return np.array([value], layout)
+            return np.array([value], layout).view(f"V{layout.itemsize}")  # CuPy would list its fields at each launch
         dtype = np.dtype(_TYPES[parameter.kind])
         if parameter.is_array:
             if not isinstance(value, cupy.ndarray) or value.dtype != dtype:

@@ -27,5 +27,6 @@ def buffer(size: int) -> Bytes:
     return _BUFFERS.lend(size, allocate)
 
 
-def is_pinned(data: Bytes) -> bool:
-    return data.ctypes.data in _BY_ADDRESS
+def is_pinned(array: np.ndarray) -> bool:
+    address = array.ctypes.data
+    return any(0 <= address - start < len(memory) for start, memory in list(_BY_ADDRESS.items()))

@@ -170,7 +170,8 @@ class Parser:
         source, meta = self._source, self._metadata
         (starts, lengths, suspect), big = records.some(chosen), big[chosen]
         own = headers(source.data, starts, _HEADER)
-        own[big] = headers(source.data, starts[big], _HEADER.newbyteorder(">"))
+        if big.any():
+            own[big] = headers(source.data, starts[big], _HEADER.newbyteorder(">"))
         gates, channels, stored = (own[name].astype(np.int64) for name in ("gates", "channels", "encoding"))
         packing = vaisala_encoding(self._options_for(meta.radar).packing)
         encodings = np.array([-1, Encoding.FLOAT32, Encoding.INT16, Encoding.DBM_PHASE, packing, Encoding.INT32, -1])

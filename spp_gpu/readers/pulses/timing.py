@@ -27,9 +27,8 @@ class Timing(NamedTuple):
 
 
 def quantile(values: NDArray[np.number], share: float) -> float:
-    """Several times as fast as NumPy's, on arrays as short as these."""
-    rank = int(share * len(values))
-    return float(np.partition(values, rank)[rank]) if len(values) else 0.0
+    """Sorting is faster than partitioning here, as most values are equal."""
+    return float(np.sort(values)[int(share * len(values))]) if len(values) else 0.0
 
 
 def _jitter(intervals: Seconds) -> float:

@@ -62,7 +62,7 @@ class Source:
     """`data` holds what was read. Parsers advance `at`, which lies `position` bytes into the stream."""
 
     def __init__(self, stream: Stream, notes: Notes, allocate: Allocate = plain_buffer) -> None:
-        self.notes, self._stream, self._allocate = notes, stream, allocate
+        self.notes, self._stream, self.allocate = notes, stream, allocate
         self.data = self._buffer = plain_buffer(0)
         self.at, self.base, self.ended = 0, 0, False
         self.local_path: str | None = None  # set if the bytes lie in a plain file as they are
@@ -100,7 +100,7 @@ class Source:
         size = PIECE_BYTES * 9 // 8  # few sizes, so that a pool can reuse them
         while size < least:
             size *= 2
-        self._buffer = self._allocate(size)
+        self._buffer = self.allocate(size)
         self.data = np.concatenate(parts, out=self._buffer[: sum(map(len, parts))])
 
     def peek(self, count: int) -> bytes:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bz2
-import gzip
 import io
 import lzma
 import os
@@ -12,15 +11,26 @@ import select
 import stat
 import sys
 import threading
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
-from ...errors import InputError
-from .source import BLOCK, Notes, Stream
+from isal import igzip, igzip_lib
 
-_DECOMPRESSORS = {rb"\x1f\x8b\x08": gzip.open, rb"BZh[1-9]": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
+from ...errors import InputError
+from .source import BLOCK, Stream
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+# A zstd stream may begin with a frame that is to be skipped.
+_DECOMPRESSORS = {rb"\x1f\x8b\x08": igzip.open, rb"BZh[1-9]": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
+_DECOMPRESSORS |= {rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.open}
+STEP, MOST_READERS = 4 * BLOCK, 4  # bytes that one thread reads at a time; more threads only share the memory's speed
+COMPRESSED = r"\.(gz|bz2|xz|zst)$"  # their usual names
+Warn = Callable[[str], object]
 
 
 def is_url(path: str) -> bool:
@@ -66,12 +76,43 @@ class Pipe:
         return filled
 
 
-def as_it_arrives(file: IO[bytes], stop: threading.Event) -> Stream | IO[bytes]:
-    """A pipe as a `Pipe`: Python's own `readinto` would wait until it could fill the whole buffer."""
+class PlainFile:
+    """Large reads are shared between threads, as one core copies more slowly than a GPU uploads."""
+
+    def __init__(self, file: io.FileIO, threads: int) -> None:
+        self._file, self._at, self.step = file, file.tell(), STEP * threads
+
+    def readinto(self, buffer: memoryview) -> int:
+        buffer, outcomes = memoryview(buffer), dict[int, int | OSError]()
+
+        def read(start: int) -> None:
+            try:
+                outcomes[start] = os.preadv(self._file.fileno(), [buffer[start : start + STEP]], self._at + start)
+            except OSError as error:
+                outcomes[start] = error
+
+        helpers = [
+            threading.Thread(target=read, args=(start,), daemon=True) for start in range(STEP, len(buffer), STEP)
+        ]
+        for step in (*(each.start for each in helpers), lambda: read(0), *(each.join for each in helpers)):
+            step()
+        filled = 0
+        while outcome := outcomes.pop(filled, 0):  # a short part is the last
+            if isinstance(outcome, OSError):
+                raise outcome
+            filled += outcome
+        self._at += filled
+        return filled
+
+
+def best_stream(file: IO[bytes], stop: threading.Event, threads: int) -> Stream | IO[bytes]:
+    """A pipe becomes a `Pipe`, as Python's own `readinto` would wait until it could fill the whole buffer."""
     with suppress(AttributeError, OSError):
-        raw = file.raw  # type: ignore[attr-defined]
-        if isinstance(raw, io.FileIO) and not stat.S_ISREG(os.fstat(raw.fileno()).st_mode):
-            return Pipe(raw, stop)
+        if isinstance(raw := file.raw, io.FileIO):  # type: ignore[attr-defined]
+            if not stat.S_ISREG(os.fstat(raw.fileno()).st_mode):
+                return Pipe(raw, stop)
+            if threads > 1 and hasattr(os, "preadv"):
+                return PlainFile(raw, min(threads, MOST_READERS))
     return file
 
 
@@ -84,7 +125,7 @@ class Peekable(io.RawIOBase):
 
     def __init__(self, stream: Stream | IO[bytes]) -> None:
         self._read = stream.readinto  # type: ignore[union-attr]
-        self._start, self.count = b"", 0
+        self._start, self.count, self._step = b"", 0, getattr(stream, "step", STEP)
 
     def readable(self) -> bool:
         return True
@@ -103,25 +144,29 @@ class Peekable(io.RawIOBase):
             return count
         buffer = memoryview(buffer)
         while count < len(buffer):  # in steps, so that a slow source is seen to make progress
-            got = self._read(step := buffer[count : count + 4 * BLOCK]) or 0
+            got = self._read(step := buffer[count : count + self._step]) or 0
             count, self.count = count + got, self.count + got
             if got < len(step):
                 break
         return count
 
 
+class _Underneath(io.RawIOBase):
+    def __init__(self, raw: Peekable) -> None:
+        self._raw = raw
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        try:
+            return self._raw.readinto(buffer)
+        except OSError as error:
+            raise _ReadFailure(*error.args) from error
+
+
 class _Decompressed:
     """Damage ends the stream with a warning. A failing disk is an error, so that the file is tried again."""
 
-    def __init__(self, raw: Peekable, decompressor: Callable[..., io.BufferedIOBase], notes: Notes) -> None:
-        self._raw, self._notes, self._count, self._damaged = raw, notes, 0, False
-        self._stream = decompressor(self)
-
-    def read(self, size: int) -> bytes:
-        try:
-            return self._raw.read(size)
-        except OSError as error:
-            raise _ReadFailure(*error.args) from error
+    def __init__(self, raw: Peekable, decompressor: Callable[..., io.BufferedIOBase], warn: Warn) -> None:
+        self._stream, self._warn, self._count, self._damaged = decompressor(_Underneath(raw)), warn, 0, False
 
     def readinto(self, buffer: memoryview) -> int:
         buffer, filled = memoryview(buffer), 0
@@ -134,17 +179,21 @@ class _Decompressed:
                 filled, self._count = filled + count, self._count + count
         except _ReadFailure:
             raise
-        except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
-            self._notes.warn(f"the compressed data is cut short or damaged after byte {self._count:,} ({error})")
+        except (EOFError, igzip_lib.IsalError, lzma.LZMAError, zstd.ZstdError, OSError) as error:
+            self._warn(f"the compressed data is cut short or damaged after byte {self._count:,} ({error})")
             self._damaged = True
         return filled
 
 
-def decompressed(raw: Peekable, notes: Notes) -> Peekable:
+def is_compressed(start: bytes) -> bool:
+    return any(re.match(magic, start) for magic in _DECOMPRESSORS)
+
+
+def decompressed(raw: Peekable, warn: Warn) -> Peekable:
     """`raw` itself, unless it is compressed."""
     for magic, decompressor in _DECOMPRESSORS.items():
         if re.match(magic, raw.peek(6)):
-            return Peekable(_Decompressed(raw, decompressor, notes))  # type: ignore[arg-type]
+            return Peekable(_Decompressed(raw, decompressor, warn))  # type: ignore[arg-type]
     return raw
 
 

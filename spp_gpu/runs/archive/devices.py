@@ -41,8 +41,10 @@ def _instances() -> list[str]:
     ]
 
 
-def workers_for(gpus: int, cores: int) -> int:
-    return gpus * max(min(cores // gpus, device.smallest_memory() // WORKER_BYTES, MOST_WORKERS), 1)
+def workers_for(gpus: int, cores: int, compressed: bool = False) -> int:
+    """Decompressing takes the host ten times as long as all else, or more, so then every core gets a worker."""
+    most = cores if compressed else MOST_WORKERS
+    return gpus * max(min(cores // gpus, device.smallest_memory() // WORKER_BYTES, most), 1)
 
 
 def census() -> tuple[str, list[str], int]:

@@ -14,7 +14,9 @@ from .inputs import Input
 
 LONGEST_NAME = 255  # bytes, on common file systems
 LONGEST_PATH = 2000
-_EXTENSION = re.compile(r"(?<=[^/])(\.(?=\w*[A-Za-z])\w{1,8})?(\.(gz|bz2|xz))?$")  # digits alone are part of the name
+_EXTENSION = re.compile(
+    r"(?<=[^/])(\.(?=\w*[A-Za-z])\w{1,8})?(\.(gz|bz2|xz|zst))?$"
+)  # digits alone are part of the name
 _UNSAFE = re.compile(r"^\.+|[\x00\\]" + (r"|[:*?\"<>|]" if os.name == "nt" else ""))  # these would hide or lead away
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
@@ -16,6 +17,7 @@ from typing import Any
 from ... import __version__, backends
 from ...errors import BackendError, DataWarning, InputError, describe_error, named
 from ...filters import FILTERS
+from ...readers.sources import streams
 from ...support.atomic_files import is_disk_full, remove_partials
 from ...support.checks import check_flag, check_number
 from ...writers.options import SUFFIXES
@@ -314,11 +316,20 @@ def _execute(run: _Run, workers: int | None, scheduler: str | None, threads: int
     from . import cluster
 
     gpus, most = _gpus(settings) if scheduler is None else [], 4096 if run.bundles else len(run.to_do)
-    count = workers or (devices.workers_for(len(gpus), CPU_COUNT) if gpus else CPU_COUNT)
+    count = workers or (devices.workers_for(len(gpus), CPU_COUNT, _any_compressed(run, first)) if gpus else CPU_COUNT)
     spare = min(workers or CPU_COUNT, most) * (settings.choices().backend == "auto")
     yield from cluster.run(
         tasks, settings, cluster.Resources(scheduler, min(count, most), gpus, spare, threads or 1), run.note
     )
+
+
+def _any_compressed(run: _Run, first: list[Task]) -> bool:
+    """By the names of all inputs, and by the content of the first few."""
+    for path in (path for task in first for path in task.stored_at or task.inputs):
+        with suppress(OSError), open(path, "rb") as file:
+            if streams.is_compressed(file.read(8)):
+                return True
+    return any(re.search(streams.COMPRESSED, entry.input) for entry in run.to_do)
 
 
 def _in_this_process(tasks: Iterable[Task], settings: Settings, threads: int | None) -> Iterator[FileResult]:

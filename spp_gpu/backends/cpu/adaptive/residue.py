@@ -1,6 +1,6 @@
 """What clutter leaves behind. See `cpu_reference.adaptive.residue`."""
 
-from cpu_reference.adaptive.residue import QUORUM, SUSPECT, VAGUE
+from cpu_reference.adaptive.residue import LIKENESS, QUORUM, SUSPECT
 
 from ...tables import Floats
 from ..jit import stage
@@ -24,5 +24,5 @@ def residue(gates: Floats, gate: int) -> Lanes:
     suspect = get(gates, FIRM, gate) < own[3]
     if not anywhere(suspect):
         return suspect
-    is_alike = (likeness.votes(own, gates, POWER, gate, 1, False) >= QUORUM) & (own[4] < VAGUE)
+    is_alike = (likeness.votes(own, gates, POWER, gate, 1, False) + 1) * LIKENESS > QUORUM * own[4]
     return suspect & ~is_alike & (likeness.peers(own[3], gates, FIRM, gate, 1) < QUORUM)

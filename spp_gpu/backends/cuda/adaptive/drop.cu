@@ -25,7 +25,7 @@ DEVICE bool is_depolarised(Shape s, const Gate* gates, Place at) {
 DEVICE bool is_residue(Shape s, const Gate* gates, Place at) {
     const Signature own = entered(gates[at.id]);
     if (!(gates[at.id].firm < own.power)) return false;
-    const bool is_alike = votes(s, own, gates, at, 1, false) >= residue::QUORUM && own.tolerance < residue::VAGUE;
+    const bool is_alike = (votes(s, own, gates, at, 1, false) + 1) * likeness::LIKENESS > residue::QUORUM * own.tolerance;
     return !is_alike && peers(s, own.power, gates, at, 1, true) < residue::QUORUM;
 }
 

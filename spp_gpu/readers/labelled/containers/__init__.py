@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from importlib import import_module
 
 from ....errors import InputError
+from ...sources.source import Allocate, plain_buffer
 from .store import Store
 
 NPZ, NETCDF4 = "NumPy .npz", "HDF5 or NetCDF-4"
@@ -25,11 +26,11 @@ def kind_of(start: bytes) -> str | None:
 
 
 @contextmanager
-def open_store(path: str, kind: str) -> Iterator[Store]:
+def open_store(path: str, kind: str, allocate: Allocate = plain_buffer) -> Iterator[Store]:
     """The libraries raise errors of many types on a damaged file; all become `InputError`."""
     with ExitStack() as stack:
         try:
-            yield import_module(f".{_MODULES[kind]}", __name__).open_store(path, stack)
+            yield import_module(f".{_MODULES[kind]}", __name__).open_store(path, stack, allocate)
         except (InputError, Warning):
             raise
         except Exception as error:

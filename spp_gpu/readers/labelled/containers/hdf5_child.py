@@ -1,4 +1,4 @@
-"""The process that has an HDF5 file open for `hdf5.open_store`."""
+"""The process that has HDF5 files open for `hdf5.open_store`."""
 
 from __future__ import annotations
 
@@ -35,6 +35,13 @@ def _send(message: dict[str, object], payload: bytes = b"") -> None:
     sys.stdout.buffer.flush()
 
 
+def _place(item: h5py.Dataset) -> tuple[int, str] | None:
+    """The offset and the type of numbers that lie in the file as they would in memory."""
+    is_plain = item.dtype.kind in "iufc" and item.id.get_type() == h5py.h5t.py_create(item.dtype)
+    is_whole = item.id.get_storage_size() == item.nbytes and not item.file.userblock_size
+    return (offset, item.dtype.str) if is_plain and is_whole and (offset := item.id.get_offset()) else None
+
+
 def _listing(file: h5py.File, step: int) -> dict[str, object]:
     arrays, attrs = {}, {key: file.attrs[key] for key in file.attrs if not key.startswith("_")}
 
@@ -46,7 +53,8 @@ def _listing(file: h5py.File, step: int) -> dict[str, object]:
             if _BARE_DIMENSION in str(item.attrs.get("NAME")):
                 return
             dims = [dim[0].name.rsplit("/")[-1] if len(dim) else dim.label for dim in item.dims if item.ndim > 1]
-            arrays[name] = item.shape[::step], dims, {key: item.attrs[key] for key in _ATTRIBUTES if key in item.attrs}
+            own = {key: item.attrs[key] for key in _ATTRIBUTES if key in item.attrs}
+            arrays[name] = item.shape[::step], dims, own, _place(item) if step > 0 else None
 
     file.visititems(enter)
     return {"arrays": arrays, "attrs": attrs}
@@ -64,22 +72,27 @@ def _read(item: h5py.Dataset, index: tuple[slice, ...]) -> np.ndarray:
     return np.array([_plain(each) for each in values.flat]).reshape(values.shape) if values.dtype.hasobject else values
 
 
-def _serve(path: str) -> None:
-    _allow(SECONDS_TO_LIST)
-    with open(path, "rb") as start:
-        step = -1 if start.read(6) == b"MATLAB" else 1  # it stores the axes in reverse
-    file = h5py.File(path, "r", locking=False)
-    _send(_listing(file, step))
-    for name, spans in map(json.loads, sys.stdin.buffer):
-        _allow(SECONDS_TO_READ if file[name].size > 10**6 else SECONDS_TO_LIST)
-        values = _read(file[name], tuple(slice(*span) for span in spans[::step]))
-        values = values.T if step < 0 else values
-        _send({"shape": values.shape, "dtype": values.dtype.str}, values.tobytes())
+def _serve() -> None:
+    for verb, *details in map(json.loads, sys.stdin.buffer):
+        _allow(SECONDS_TO_LIST)
+        if verb == "open":
+            with open(details[0], "rb") as start:
+                step = -1 if start.read(6) == b"MATLAB" else 1  # it stores the axes in reverse
+            _send(_listing(file := h5py.File(details[0], "r", locking=False), step))
+        elif verb == "read":
+            item, spans = file[details[0]], details[1]
+            _allow(SECONDS_TO_READ if item.size > 10**6 else SECONDS_TO_LIST)
+            values = _read(item, tuple(slice(*span) for span in spans[::step]))
+            values = values.T if step < 0 else values
+            _send({"shape": values.shape, "dtype": values.dtype.str}, values.tobytes())
+        else:
+            file.close()
+            _send({})
 
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     try:
-        _serve(sys.argv[1])
+        _serve()
     except Exception as error:
         _send({"error": str(error)})

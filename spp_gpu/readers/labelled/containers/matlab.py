@@ -16,6 +16,7 @@ from typing import IO
 import numpy as np
 
 from ....model.samples import to_complex
+from ...sources.source import Allocate
 from .store import Array, Store, check_whole
 
 _HEADER, _LONGEST_START = 128, 1 << 16  # bytes of the file's header, and enough for any array's name and shape
@@ -73,7 +74,7 @@ def _array(body: Callable[[int], memoryview], shape: tuple[int, ...], order: str
     return Array(shape, lambda index: whole()[index])
 
 
-def open_store(path: str, stack: ExitStack) -> Store:
+def open_store(path: str, stack: ExitStack, allocate: Allocate) -> Store:
     file, arrays = stack.enter_context(open(path, "rb")), {}  # noqa: SIM115
     order, position, end = "<" if file.read(_HEADER)[-2:] == b"IM" else ">", _HEADER, file.seek(0, 2)
     while position < end:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from ....errors import InputError
+from ...sources.source import Allocate
 from .store import Array, Store, unpacked
 
 
@@ -39,7 +40,7 @@ def _describe(variable: Any, mapped: mmap.mmap) -> Array:
     return Array(variable.shape, read, variable.dimensions, variable._attributes)
 
 
-def open_store(path: str, stack: ExitStack) -> Store:
+def open_store(path: str, stack: ExitStack, allocate: Allocate) -> Store:
     stream = stack.enter_context(_Bounded(io.FileIO(path)))
     if stream.peek(4).startswith(b"CDF\x05"):
         raise InputError("the CDF-5 variant of NetCDF is not supported; convert it with nccopy -k nc4")
