@@ -16,7 +16,7 @@ from ..model.moments import Moments
 from ..model.sweep import Sweep
 from ..readers.options import ReadOptions
 from ..readers.reading import Part, Reading, parts
-from ..readers.sources.streams import zstd
+from ..readers.sources.compression import zstd
 from ..runs.conversion import Task, convert
 from ..runs.settings import load
 from ..writers.options import WriteOptions

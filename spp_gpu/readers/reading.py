@@ -25,8 +25,9 @@ from .pulses.series import Piece, SweepEnd
 from .pulses.table import OPENS_VOLUME
 from .refusals import Refusals
 from .sources import bundles, foreign
+from .sources.compression import decompressed
 from .sources.source import Allocate, Notes, Report, Source, plain_buffer
-from .sources.streams import Joined, Peekable, best_stream, decompressed, open_binary
+from .sources.streams import Joined, Peekable, best_stream, open_binary
 
 PathLike = str | os.PathLike[str]
 FORMATS = (iwrf, vaisala, radarkit, gamic, cinrad)

@@ -34,3 +34,9 @@ def test_idle_gpus_of_a_cluster():
     assert devices.idle([("a", ["0", "1", "2"], 3)] * 4) == 2
     assert devices.idle([("a", ["0", "1"], 2), ("a", ["1", "0"], 2), ("b", [], 0)]) == 0  # as dask-cuda rotates them
     assert devices.idle([("a", [], 2)]) == 2  # no CuPy there
+
+
+@pytest.mark.parametrize(("gigabytes", "workers"), [(80, 32), (12, 8)])
+def test_compressed_inputs_get_every_core_that_the_memory_allows(monkeypatch, gigabytes, workers):
+    monkeypatch.setattr(devices.device, "smallest_memory", lambda: gigabytes << 30)
+    assert devices.workers_for(1, 32, compressed=True) == workers

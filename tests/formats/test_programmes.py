@@ -64,7 +64,7 @@ def recorded(name, seed):
     marks = {"sweep": numbers, "scan": {"sector": 1, "rhi": 3}.get(sweeps[0].mode, 8)}
     form = {
         "radarkit": {"rhi": is_rhi},
-        "gamic": {"sweep": numbers * (seed % 2)},
+        "gamic": {"sweep": numbers * (seed % 2) * (sweeps[0].mode != "sector")},  # see docs/limits.md
         "iwrf": marks if seed % 2 else {"scan": 0, "sweep": -1},
     }.get(name, {})
     records = BUILDERS[name](sent, **form)

@@ -178,3 +178,20 @@ def test_what_is_known_of_the_radar_has_the_standards_names(tmp_path):
     expected = {"radar_beam_width_h": 0.9, "r_calib_radar_constant_h": 68, "r_calib_zdr_correction": 0.3}
     expected |= {"r_calib_noise_hc": 10, "unambiguous_range": 149_896, "scan_rate": 12}
     assert {name: told[name]["data"][0] for name in expected} == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("gates", [(30, 20), (20, 30)], ids=["they fit the first", "they do not"])
+def test_fields_go_to_the_disk_as_they_come(tmp_path, gates):
+    made, held = [result_of(seed, gates=count) for seed, count in enumerate(gates)], []
+
+    def results():
+        for result in made:
+            yield result
+            held.append(len(list(tmp_path.iterdir())))
+
+    spp.write(results(), tmp_path / "out.nc")
+    assert held == [1, 1] and [path.name for path in tmp_path.iterdir()] == ["out.nc"]
+    found = xr.load_dataset(tmp_path / "out.nc")["DBZH"].values.reshape(2, 4, 30)
+    for own, result, count in zip(found, made, gates, strict=True):
+        np.testing.assert_array_equal(own[:, :count], result["DBZH"])
+        assert np.isnan(own[:, count:]).all()

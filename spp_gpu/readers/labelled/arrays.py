@@ -78,7 +78,7 @@ def _check_range(store: Store, name: str, hh: str, gates: int, notes: Notes, opt
             f"range needs {gates} values, one per gate, but {name} has {count}: that axis of {hh} may not be range; "
             "set axes, or gate_spacing if it is"
         )
-    if count != gates or (any(own.dims) and all(dims) and dims and not set(own.dims) & set(dims)):
+    if count != gates or (own.dims == (name,) and all(dims) and dims and name not in dims):
         notes.warn(f"{name} does not lie along an axis of {hh}; check that the samples are those of range gates")
 
 

@@ -1,36 +1,21 @@
-"""Opens files, URLs and pipes, decompresses them, and joins several into one stream."""
+"""Opens files, URLs and pipes, and joins several into one stream."""
 
 from __future__ import annotations
 
-import bz2
 import io
-import lzma
 import os
-import re
 import select
 import stat
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
-
-from isal import igzip, igzip_lib
 
 from ...errors import InputError
 from .source import BLOCK, Stream
 
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
-
-# A zstd stream may begin with a frame that is to be skipped.
-_DECOMPRESSORS = {rb"\x1f\x8b\x08": igzip.open, rb"BZh[1-9]": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
-_DECOMPRESSORS |= {rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.open}
 STEP, MOST_READERS = 4 * BLOCK, 4  # bytes that one thread reads at a time; more threads only share the memory's speed
-COMPRESSED = r"\.(gz|bz2|xz|zst)$"  # their usual names
-Warn = Callable[[str], object]
 
 
 def is_url(path: str) -> bool:
@@ -116,10 +101,6 @@ def best_stream(file: IO[bytes], stop: threading.Event, threads: int) -> Stream 
     return file
 
 
-class _ReadFailure(OSError):
-    """Of the disk or network under a decompressor, whose own errors are OSErrors too."""
-
-
 class Peekable(io.RawIOBase):
     """A stream whose first bytes can be looked at. `count` bytes were taken from it so far."""
 
@@ -149,52 +130,6 @@ class Peekable(io.RawIOBase):
             if got < len(step):
                 break
         return count
-
-
-class _Underneath(io.RawIOBase):
-    def __init__(self, raw: Peekable) -> None:
-        self._raw = raw
-
-    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        try:
-            return self._raw.readinto(buffer)
-        except OSError as error:
-            raise _ReadFailure(*error.args) from error
-
-
-class _Decompressed:
-    """Damage ends the stream with a warning. A failing disk is an error, so that the file is tried again."""
-
-    def __init__(self, raw: Peekable, decompressor: Callable[..., io.BufferedIOBase], warn: Warn) -> None:
-        self._stream, self._warn, self._count, self._damaged = decompressor(_Underneath(raw)), warn, 0, False
-
-    def readinto(self, buffer: memoryview) -> int:
-        buffer, filled = memoryview(buffer), 0
-        try:
-            while (
-                not self._damaged
-                and filled < len(buffer)
-                and (count := self._stream.readinto1(buffer[filled : filled + BLOCK]))
-            ):
-                filled, self._count = filled + count, self._count + count
-        except _ReadFailure:
-            raise
-        except (EOFError, igzip_lib.IsalError, lzma.LZMAError, zstd.ZstdError, OSError) as error:
-            self._warn(f"the compressed data is cut short or damaged after byte {self._count:,} ({error})")
-            self._damaged = True
-        return filled
-
-
-def is_compressed(start: bytes) -> bool:
-    return any(re.match(magic, start) for magic in _DECOMPRESSORS)
-
-
-def decompressed(raw: Peekable, warn: Warn) -> Peekable:
-    """`raw` itself, unless it is compressed."""
-    for magic, decompressor in _DECOMPRESSORS.items():
-        if re.match(magic, raw.peek(6)):
-            return Peekable(_Decompressed(raw, decompressor, warn))  # type: ignore[arg-type]
-    return raw
 
 
 class Joined:

@@ -17,7 +17,7 @@ from typing import Any
 from ... import __version__, backends
 from ...errors import BackendError, DataWarning, InputError, describe_error, named
 from ...filters import FILTERS
-from ...readers.sources import streams
+from ...readers.sources import compression
 from ...support.atomic_files import is_disk_full, remove_partials
 from ...support.checks import check_flag, check_number
 from ...writers.options import SUFFIXES
@@ -327,9 +327,9 @@ def _any_compressed(run: _Run, first: list[Task]) -> bool:
     """By the names of all inputs, and by the content of the first few."""
     for path in (path for task in first for path in task.stored_at or task.inputs):
         with suppress(OSError), open(path, "rb") as file:
-            if streams.is_compressed(file.read(8)):
+            if compression.is_compressed(file.read(compression.MAGIC_BYTES)):
                 return True
-    return any(re.search(streams.COMPRESSED, entry.input) for entry in run.to_do)
+    return any(re.search(compression.SUFFIX, entry.input) for entry in run.to_do)
 
 
 def _in_this_process(tasks: Iterable[Task], settings: Settings, threads: int | None) -> Iterator[FileResult]:

@@ -53,6 +53,7 @@ def _listing(file: h5py.File, step: int) -> dict[str, object]:
             if _BARE_DIMENSION in str(item.attrs.get("NAME")):
                 return
             dims = [dim[0].name.rsplit("/")[-1] if len(dim) else dim.label for dim in item.dims if item.ndim > 1]
+            dims = [name.rpartition("/")[2]] if item.is_scale and item.ndim == 1 else dims
             own = {key: item.attrs[key] for key in _ATTRIBUTES if key in item.attrs}
             arrays[name] = item.shape[::step], dims, own, _place(item) if step > 0 else None
 
