@@ -10,6 +10,7 @@ import numpy as np
 
 import spp_gpu as spp
 from spp_gpu.evaluation import file_speed, speed
+from spp_gpu.readers.labelled.containers.hdf5 import keeping_children
 
 BACKENDS, ROOM = ("cpu", "cuda"), np.ones(1 << 25, np.uint8)
 
@@ -21,7 +22,8 @@ def bare_read(path):
 
 
 def cpu_seconds(contenders, tidy=lambda: None):
-    return speed.best_times(contenders, 7, tidy, time.process_time)
+    with keeping_children():  # as an archive's workers do
+        return speed.best_times(contenders, 7, tidy, time.process_time)
 
 
 found = {}

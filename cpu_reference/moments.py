@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Real
-from .products import NO_POWER, NO_SQI, NO_VELOCITY, NO_WIDTH, REMOVALS, Products
+from .products import NO_POWER, NO_SQI, NO_VELOCITY, NO_WIDTH, REMOVALS, UNMEASURED, Products
 
 _WITHHELD_BY = {"DBTH": 0, "VRADH": NO_VELOCITY, "WRADH": NO_WIDTH, "SQIH": NO_SQI}
 
@@ -29,4 +29,4 @@ def fields(own: Products, nyquist: float, to_dbz: Real, offsets: tuple[float, fl
         "SQIH": np.minimum(np.abs(own.lag_one) / (h + own.noise), 1),
     }
     shown = {name: np.where(own.flags & _WITHHELD_BY.get(name, NO_POWER), np.nan, each) for name, each in found.items()}
-    return shown | {"REMOVED": 1.0 * (own.flags & REMOVALS)}
+    return shown | {"REMOVED": 1.0 * (own.flags & REMOVALS) + UNMEASURED * ~(own.total > 0)}

@@ -13,6 +13,7 @@ from .sums import Sums
 # Bits of `flags`. The lowest eight are the field REMOVED, and the rest withhold moments.
 GROUND, STRIPE, POINT, BURST, SPOKE, DEPOLARISED, NON_WEATHER, SECOND_TRIP = (1 << bit for bit in range(8))
 NO_VELOCITY, NO_WIDTH, NO_SQI, NO_POWER = (1 << bit for bit in range(8, 12))
+UNMEASURED = 256  # added to the field REMOVED where a gate has no samples
 REMOVALS, NO_DOPPLER = 255, NO_VELOCITY | NO_WIDTH | NO_SQI
 
 

@@ -64,6 +64,7 @@ def process(
     moments = dual_prf.unfolded(start(job, backend)())
     if on_device:
         moments.fields = {name: _beside(job, values) for name, values in moments.fields.items()}
+        moments.measured = None if moments.measured is None else _beside(job, moments.measured)
         moments.rays |= {name: _beside(job, moments.rays[name]) for name in NOISES}
     return to_dataset(moments)
 
@@ -113,7 +114,7 @@ def _moments(job: Job, backend: str, output: Output) -> Moments:
     if job.gains is not None:
         output.undo_gains(job.gains)
     moments, fields = outline(job.sweep, job.filter, backend), dict(zip(FIELDS, output.fields, strict=True))
-    (removed, noise), _ = output.compact(), fields.pop("REMOVED")
+    (removed, moments.measured, noise), _ = output.compact(job.sweep.shape[1]), fields.pop("REMOVED")
     moments.fields = {name: values for name, values in fields.items() if name != "LDR" or len(job.names) > 2}
     if job.filter.name == "adaptive" or any(group.plan.flags_trips for group in job.groups):
         moments.fields["REMOVED"] = removed

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from cpu_reference.products import SECOND_TRIP
+from cpu_reference.products import SECOND_TRIP, UNMEASURED
 
 from ..errors import InputError
 from ..filters import Filter
@@ -89,7 +89,7 @@ class Job:
         sweep, groups = self.sweep, []
         beams_per_second = abs(sweep.antenna_rate or 0.0) / (sweep.beam_width or 1.0)  # of a Gaussian beam
         scan_width = round(float(np.sqrt(np.log(2)) / (2 * np.pi) * sweep.wavelength * beams_per_second), 2)
-        radar = sweep.wavelength, scan_width, sweep.radar_constant
+        radar = sweep.wavelength, scan_width, sweep.radar_constant, sweep.gas_attenuation
         offsets = sweep.zdr_offset, sweep.ldr_offset, sweep.phidp_offset
         surveyed = self.surveillance.metres.tobytes() if self.surveillance else b""
         axes = sweep.range.tobytes(), self.metres.tobytes(), surveyed
@@ -147,6 +147,14 @@ class Job:
         return gains[:, [int(name[0] == "v") for name in self.names]]
 
 
+class Compact(NamedTuple):
+    """Parts of an `Output`, as a result has them."""
+
+    removed: NDArray[np.uint8]  # (ray, gate)
+    measured: NDArray[np.bool_]
+    noise: NDArray[np.float64]  # (H and V, ray)
+
+
 @dataclass(frozen=True)
 class Output:
     fields: NDArray[np.float32]  # (len(FIELDS), ray, gate of the result)
@@ -164,9 +172,12 @@ class Output:
             empty(cells, np.float32) if job.want_spectra else None,
         )
 
-    def compact(self) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
-        """The field REMOVED, and the noise (H and V, ray), as a result has them."""
-        return self.fields[FIELDS.index("REMOVED")].astype(np.uint8), self.noise.T[:2].copy()
+    def compact(self, own_gates: int) -> Compact:
+        """Past the sweep's `own_gates`, echoes are heard as later trips."""
+        removed = self.fields[FIELDS.index("REMOVED")].astype(np.uint16)
+        measured = removed < UNMEASURED
+        measured[:, own_gates:] = True
+        return Compact(removed.astype(np.uint8), measured, self.noise.T[:2].copy())
 
     def undo(self, factor: NDArray[np.float64], rays: NDArray[np.intp]) -> None:
         """Take the `factor` (ray,) of `single_precision` back out of the results of some rays."""
@@ -192,7 +203,7 @@ class Output:
                 weather, removed = (
                     self.fields[FIELDS.index(name), :, : cells.shape[1]] for name in ("SNRH", "REMOVED")
                 )
-                cells[np.isnan(weather) & (removed >= SECOND_TRIP)] = blank
+                cells[np.isnan(weather) & (removed.astype(np.uint16) & SECOND_TRIP > 0)] = blank
 
 
 def as_slice(rays: NDArray[np.intp]) -> slice | NDArray[np.intp]:

@@ -42,6 +42,7 @@ class Series:
     delay: float  # the lag of vv, in pulse intervals
     scan_width: float  # m/s that rotation adds to a spectrum's width
     constant: float  # the radar's, in dB
+    attenuation: float  # dB/km
     metres: bytes  # of its gates
     is_coded: bool
     zdr_gain: float  # the ZDR offset, as a factor
@@ -59,12 +60,12 @@ class Series:
 
     @property
     def to_dbz(self) -> Metres:
-        return to_dbz(np.frombuffer(self.metres), self.constant)
+        return to_dbz(np.frombuffer(self.metres), self.constant, self.attenuation)
 
 
-def to_dbz(metres: Metres, constant: float) -> Metres:
+def to_dbz(metres: Metres, constant: float, attenuation: float) -> Metres:
     """(gate,) dB that turn 10 log10(power) into reflectivity; NaN at and behind the radar."""
-    return 20 * np.log10(np.where(metres > 0, metres, np.nan) / 1000) + constant
+    return 20 * np.log10(np.where(metres > 0, metres, np.nan) / 1000) + constant + attenuation * metres / 1000
 
 
 class Setting(NamedTuple):
@@ -76,6 +77,7 @@ class Setting(NamedTuple):
     wavelength: float
     scan_width: float
     constant: float
+    attenuation: float
     offsets: tuple[float, float, float]  # of ZDR, LDR and PHIDP
     metres: bytes
     result_metres: bytes
@@ -100,7 +102,7 @@ class Plan:
 
     @cached_property
     def to_dbz(self) -> Metres:
-        return to_dbz(self.metres, self.setting.constant)
+        return to_dbz(self.metres, self.setting.constant, self.setting.attenuation)
 
     @property
     def drops_white(self) -> bool:
@@ -188,7 +190,13 @@ def make(waveform: Waveform, setting: Setting) -> Plan:
 
     def series(pulses: range, gates: range, prt: float, finds_noise: bool = True) -> Series:
         nyquist = setting.wavelength / (4 * prt)
-        radar = nyquist, waveform.delay, round(min(setting.scan_width, nyquist), 2), setting.constant
+        radar = (
+            nyquist,
+            waveform.delay,
+            round(min(setting.scan_width, nyquist), 2),
+            setting.constant,
+            setting.attenuation,
+        )
         return Series(
             method,
             setting.channels,

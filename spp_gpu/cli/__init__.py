@@ -11,11 +11,15 @@ import warnings
 from collections.abc import Sequence
 
 from ..errors import BackendError, DataWarning, InputError, describe_error
+from ..support import signals
 from .arguments import parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns 0 on success, 1 if something failed, and 130 after Ctrl-C. A usage error exits with 2."""
+    """Returns 0 on success, 1 if something failed, 130 after Ctrl-C and 143 after SIGTERM.
+
+    A usage error exits with 2.
+    """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # file names need not be valid text
@@ -24,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # the process ends with the command, and would spend as much again then
         atexit.register(gc.freeze)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), signals.raising():
             warnings.simplefilter("always", DataWarning)
             warnings.showwarning = _show_warning
             return int(importlib.import_module(f".{options.command}", __name__).run(options) or 0)
@@ -34,9 +38,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, BackendError, OSError, MemoryError) as error:
         print(f"spp-gpu: error: {describe_error(error)}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         print("spp-gpu: interrupted; finished files are kept", file=sys.stderr)
-        return 130
+        return 128 + (stop.args[0] if isinstance(stop, signals.Stopped) else 2)
     finally:
         gc.set_threshold(*thresholds)
 

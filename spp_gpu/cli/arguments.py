@@ -62,6 +62,9 @@ def _add_reading(command: Parser) -> None:
     add("--azimuth-step", type=float, metavar="DEG", help="centre the dwells on whole multiples of this angle")
     add("--packing", metavar="NAME", help="of Vaisala's 16-bit samples: high_snr (default) or legacy")
     add("--flip-velocity", action=argparse.BooleanOptionalAction, help="turn the signs of velocity and PHIDP")
+    add("--swap-channels", action=argparse.BooleanOptionalAction, help="the file's H is V, and its V is H")
+    add("--azimuth-offset", type=float, metavar="DEG", help="added to every azimuth")
+    add("--odim-source", metavar="IDS", help="the radar's identifiers in ODIM output, as in NOD:bejab,WMO:06410")
     add("--beat-side", type=int, metavar="SIGN", help="of IDRA: 1 or -1, the sign of the echoes' beat frequencies")
     add("--doppler-sign", type=int, metavar="SIGN", help="of IDRA: 1 if phase falls as targets recede, else -1")
     add("--gate-spacing", type=float, metavar="M", help="metres, in place of the file's")
@@ -69,7 +72,10 @@ def _add_reading(command: Parser) -> None:
     add("--radar-id", type=int, metavar="N", help="which radar of an IWRF stream that holds several")
     add("--variable", type=_pair, action="append", metavar="NAME=THEIRS", help="of labelled arrays, as in hh=I_H,Q_H")
     add("--axes", metavar="ORDER", help="of labelled arrays, as in ray,pulse,gate")
-    group = command.add_argument_group("values in place of the file's", "metres, seconds, degrees and dB; linear noise")
+    group = command.add_argument_group(
+        "values in place of the file's",
+        "metres, seconds, degrees and dB; linear noise; gas attenuation in dB/km, two-way",
+    )
     for name in OVERRIDES:
         group.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="X")
 

@@ -4,9 +4,8 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-import numba
-
 from .. import backends
+from ..backends.cpu.run import default_threads
 from ..engine import process
 from ..evaluation import file_speed, speed
 from ..model.sweep import Sweep
@@ -18,7 +17,7 @@ COMPRESSED_CELLS = 1 << 20  # few, as compressing is slow
 
 def run(options: Namespace) -> None:
     print(machine(), flush=True)
-    threads = options.threads or numba.get_num_threads()
+    threads = options.threads or default_threads()
     for band in options.band or speed.SIZES:
         scene = speed.scene(band, options.rays)
         for name in speed.FILTERS:

@@ -1,6 +1,5 @@
 """`spp-gpu compare`."""
 
-import os
 from argparse import Namespace
 
 from ..errors import naming
@@ -22,5 +21,5 @@ def run(options: Namespace) -> None:
         methods = [resolve(name, sweep, chosen.parameters if name == chosen.filter else None) for name in names]
         with progress_bar(sweep.shape[0] * len(methods), " rays") as bar:
             compared = compare(sweep, methods, truth, backend=chosen.backend, progress=bar.update)
-    figure.save(sweeps.comparison(compared, os.path.basename(options.input)), options.output)
+    figure.save(sweeps.comparison(compared, inputs.title(options)), options.output)
     print(f"{markdown(table(compared))}\n\n{options.output}")

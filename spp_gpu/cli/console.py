@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 from tqdm import tqdm
 
+from ..support.paths import public
+
 
 def progress_bar(total: int | None, unit: str, label: str = "") -> tqdm:
     """It shows only on a terminal."""
@@ -14,7 +16,7 @@ def progress_bar(total: int | None, unit: str, label: str = "") -> tqdm:
 
 
 def warn(message: str, kind: str = "warning") -> None:
-    tqdm.write(f"spp-gpu: {kind}: {message}", file=sys.stderr)
+    tqdm.write(f"spp-gpu: {kind}: {public(message)}", file=sys.stderr)
 
 
 def markdown(rows: Sequence[Sequence[object]]) -> str:

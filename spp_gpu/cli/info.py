@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import glob
+import os
 from argparse import Namespace
 from collections.abc import Mapping
 
 import numpy as np
 
-from ..errors import InputError, describe_error, naming
+from ..errors import InputError, describe_error, display_name, naming
 from ..filters import Unfiltered
 from ..model import waveform
 from ..model.moments import LIGHT, Moments, outline
 from ..model.named_arrays import SITE
 from ..model.sweep import Sweep
+from ..readers.labelled.containers.hdf5 import keeping_children
 from ..readers.reading import Part
 from ..readers.results import SavedResult, open_result
+from ..runs.archive.inputs import find, is_passed_over
 from ..runs.settings import Settings
+from ..support.paths import without_query
 from ..volumes import dual_prf
 from . import inputs
 from .console import markdown, warn
@@ -37,16 +42,30 @@ _HEADINGS = [
 
 def run(options: Namespace) -> bool:
     chosen, failed = inputs.settings(options), False
-    for path in options.inputs:
-        try:
-            print(_describe(path, chosen))
-        except (InputError, OSError) as error:
-            warn(describe_error(error), "error")
-            failed = True
+    seen: list[tuple[str, str]] = []
+    with keeping_children():
+        for path in (each for source in options.inputs for each in _files(source)):
+            try:
+                print(_describe(path, chosen, seen))
+            except (InputError, OSError) as error:
+                warn(describe_error(error), "error")
+                failed = True
+    for note in chosen.unmatched(seen) if seen else ():
+        warn(note)
     return failed
 
 
-def _describe(path: str, chosen: Settings) -> str:
+def _files(source: str) -> list[str]:
+    """Those of a folder or a pattern that may be I/Q or results."""
+    if not (os.path.isdir(source) or (glob.has_magic(without_query(source)) and not os.path.exists(source))):
+        return [source]
+    return [file.address for file in find([source], "") if file.problem or not is_passed_over(file, results=False)] or [
+        source
+    ]
+
+
+def _describe(path: str, chosen: Settings, seen: list[tuple[str, str]]) -> str:
+    """The paths and the radars of I/Q are added to `seen`."""
     with naming(path), open_result(path) as saved:
         if saved is not None:
             return _of_result(path, saved)
@@ -56,7 +75,10 @@ def _describe(path: str, chosen: Settings) -> str:
         if isinstance(part, Part):
             sweep, rays = part.sweep, rays + part.sweep.shape[0]
             if not lines:
-                lines = _facts(f"{path}: {part.format}", outline(sweep, Unfiltered(), ""), sweep.time is not None)
+                seen.append((path, sweep.attrs["instrument_name"]))
+                lines = _facts(
+                    f"{display_name(path)}: {part.format}", outline(sweep, Unfiltered(), ""), sweep.time is not None
+                )
             first = first or sweep
             prts = [
                 *prts[:1000],

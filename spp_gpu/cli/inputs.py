@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import os
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..errors import InputError, named
 from ..runs.settings import KEYS, Choices, Settings, load
 from ..support.atomic_files import check_distinct
+from ..support.paths import public
 
 if TYPE_CHECKING:
     import numpy as np
@@ -33,7 +35,8 @@ def settings(options: Namespace, **more: object) -> Settings:
 def parts_of(path: str, chosen: Settings) -> Iterator[Part | SweepEnd]:
     from ..readers.reading import Reading, parts
 
-    return parts([path], Reading(lambda radar: chosen.choices(path, radar).reading))
+    reading: Reading = Reading(lambda radar: chosen.choices(reading.name, radar).reading)
+    return parts([path], reading)
 
 
 def one_sweep(options: Namespace, chosen: Settings) -> tuple[Sweep, Choices]:
@@ -42,12 +45,12 @@ def one_sweep(options: Namespace, chosen: Settings) -> tuple[Sweep, Choices]:
     count = 0
     for count, sweep in enumerate(whole_sweeps(parts_of(options.input, chosen)), 1):
         if count - 1 == options.sweep:
-            return sweep, chosen.choices(options.input, sweep.attrs["instrument_name"])
+            return sweep, chosen.choices(sweep.attrs["source_file"], sweep.attrs["instrument_name"])
     raise no_such_sweep(options, count)
 
 
 def no_such_sweep(options: Namespace, count: int) -> InputError:
-    return InputError(f"{options.input}: there is no sweep {options.sweep}: it has {count}, counted from 0")
+    return InputError(named(options.input, f"there is no sweep {options.sweep}: it has {count}, counted from 0"))
 
 
 def with_truth(options: Namespace, sweep: Sweep) -> tuple[Sweep, xr.Dataset | NDArray[np.bool_] | None]:
@@ -56,7 +59,7 @@ def with_truth(options: Namespace, sweep: Sweep) -> tuple[Sweep, xr.Dataset | ND
     from ..writers.npz import load_truth
 
     if not range(sweep.shape[0])[options.rays]:
-        raise InputError(f"{options.input}: --rays selects none of its {sweep.shape[0]} rays")
+        raise InputError(named(options.input, f"--rays selects none of its {sweep.shape[0]} rays"))
     part = sweep[options.rays]
     if options.region:
         return part, region_mask(part, options.region)
@@ -66,3 +69,7 @@ def with_truth(options: Namespace, sweep: Sweep) -> tuple[Sweep, xr.Dataset | ND
 
 def check_not_input(options: Namespace, *outputs: str) -> None:
     check_distinct(outputs, [options.input, options.settings])
+
+
+def title(options: Namespace) -> str:
+    return os.path.basename(public(options.input))

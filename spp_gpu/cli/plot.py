@@ -23,7 +23,7 @@ from .console import progress_bar
 def run(options: Namespace) -> None:
     figure.image_format(options.output)
     inputs.check_not_input(options, options.output)
-    title = f"{os.path.basename(options.input)}, sweep {options.sweep}"
+    title = f"{inputs.title(options)}, sweep {options.sweep}"
     with naming(options.input):
         if os.path.isfile(options.input) and report.is_report(options.input):
             picture = history.against_time(report.load(options.input), options.input)

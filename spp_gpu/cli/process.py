@@ -58,9 +58,10 @@ def _one_volume(options: Namespace, chosen: Settings) -> list[str]:
     if problem := next((file for file in files if file.problem), None):
         raise InputError(named(problem.path, problem.problem))
     volumes = Grouping(chosen).volumes([file for file in files if not is_passed_over(file)], {})
+    addresses = {file.path: file.address for file in files}
     if len(volumes) > 1:
         raise InputError(f"{options.output}: the inputs hold {len(volumes)} volumes, so the output must be a folder")
-    return [path for volume in volumes for path in volume.paths]
+    return [addresses[path] for volume in volumes for path in volume.paths]
 
 
 def _one_stream(options: Namespace, to_file: bool) -> Report:

@@ -29,7 +29,7 @@ def run(options: Namespace) -> None:
         assert isinstance(start, SPP)
         with progress_bar(sweep.shape[0], " rays") as bar:
             tuned, curves = tune(sweep, truth, start, clutter_bins=options.clutter_bins, progress=bar.update)
-    figure.save(tuning.curves(tuned, curves, os.path.basename(options.input)), picture)
+    figure.save(tuning.curves(tuned, curves, inputs.title(options)), picture)
     with replacing(options.output) as partial:
         partial.write_text(text := dump(tuned, chosen.reading), encoding="utf-8")
     print(f"{text}\nThe widest clutter has {curves.attrs['clutter_bins']} bins. The curves are in {picture}.")

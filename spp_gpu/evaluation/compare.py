@@ -56,7 +56,7 @@ def compare(
     for choice, method in zip(choices, methods, strict=True):
         result = process(sweep, method, backend, mask=weather is not None, progress=progress)
         figures = _without_truth(result) | ({} if weather is None else _against_truth(result, weather, truth))
-        rows.append(result[["DBZH"]].assign(figures))
+        rows.append(result[["DBZH"]].drop_vars("measured").assign(figures))
         name = choice if isinstance(choice, str) else method.name
         twins = sum(label.split()[0] == name for label in labels)
         labels.append(f"{name} {twins + 1}" if twins else name)

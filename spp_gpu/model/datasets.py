@@ -40,6 +40,8 @@ def to_dataset(moments: Moments) -> xr.Dataset:
     }
     variables["range"] = _variable("range", ("range",), moments.range)
     coords = {name: variables.pop(name) for name in _COORDINATES}
+    if moments.measured is not None:
+        coords["measured"] = _variable("measured", (ray, "range"), moments.measured)
     if (velocity := moments.velocity) is not None:
         coords["velocity"] = _variable("velocity", (ray, "doppler")[-velocity.ndim :], velocity, {"units": "m s-1"})
     return xr.Dataset(variables, coords, moments.attrs)
@@ -94,6 +96,8 @@ def from_dataset(result: object) -> Moments:
             moments.fields[name], moments.field_attrs[name] = values, held[name].attrs
             with suppress(KeyError):
                 moments.field_attrs[name] = held[name].attrs or describe(name)
+    if "measured" in result.coords and held["measured"].ndim == 2:
+        moments.measured = held["measured"].transpose(ray, "range").values.astype(bool)
     if "velocity" in held and "doppler" in held["velocity"].dims:
         moments.velocity = held["velocity"].transpose(..., "doppler").values
     return moments

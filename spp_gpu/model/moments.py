@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
@@ -12,11 +13,12 @@ from numpy.typing import NDArray
 from .. import __version__
 from ..filters import Filter
 from .named_arrays import SITE
-from .sweep import Sweep, in_plane
+from .sweep import RHI_MODES, Sweep, in_plane
 
 Attrs = Mapping[str, object]
 Array = np.ndarray  # of floats, flags or times
 FORMAT_VERSION = 1
+ODIM_SOURCE = re.compile(r"((^|,)(NOD|WMO|WIGOS|RAD|PLC|ORG|CTY|CMT):[^,:]+)+")  # a radar's identifiers
 LIGHT = 299_792_458.0  # m/s
 REMOVED_FLAGS = (
     *("ground_clutter", "stripe", "point_target", "interference_burst", "interference_spoke", "depolarised_echo"),
@@ -50,6 +52,7 @@ _DESCRIPTIONS = {
     "LDR": ("dB", "Log-linear depolarization ratio HV", "radar_linear_depolarization_ratio"),
     "SQIH": ("1", "Signal quality index H", "signal_quality_index_h"),
     "weather_mask": (None, "Range-Doppler cells kept as weather", None),
+    "measured": (None, "Whether the gate had all its samples", None),
     "spectrum": ("dBZ", "Spectral reflectivity H", None),
     "REMOVED": ("1", "What the filter removed from the gate", "status_flag"),
     "azimuth": ("degrees", "Azimuth from true north", "ray_azimuth_angle"),
@@ -65,9 +68,11 @@ _DESCRIPTIONS = {
     "noise_v": ("1", "Noise power of the V receiver, in squared sample units", None),
     "unambiguous_range": ("meters", "Range past which echoes fold back", None),
     "prt_ratio": ("1", "Ratio of the ray's PRT to the other one", None),
-    "scan_rate": ("degrees per second", "Rate at which the antenna moves", None),
+    "scan_rate": ("degrees per second", "Rate of the antenna, negative anticlockwise and downwards", None),
     "radar_beam_width_h": ("degrees", "Half-power beam width H", None),
     "r_calib_radar_constant_h": ("dB", "Radar constant H, for powers in squared sample units", None),
+    "r_calib_receiver_gain_hc": ("dB", "Gain of the H receiver", None),
+    "r_calib_base_dbz_1km_hc": ("dBZ", "Reflectivity of an echo at 1 km that is as strong as the noise", None),
     "r_calib_zdr_correction": ("dB", "Added to ZDR", None),
     "r_calib_noise_hc": ("dBm", "Median noise of the H receiver; dBm if the samples are calibrated", None),
     "r_calib_noise_vc": ("dBm", "Median noise of the V receiver; dBm if the samples are calibrated", None),
@@ -81,6 +86,8 @@ def describe(name: str) -> dict[str, object]:
     attrs: dict[str, object] = dict(zip(("units", "long_name", "standard_name"), _DESCRIPTIONS[name], strict=True))
     if name == "CCORH":
         attrs["comment"] = "DBZH minus DBTH: negative where power was removed"
+    if name in ("azimuth", "elevation"):
+        attrs["axis"] = f"radial_{name}_coordinate"
     if name == "REMOVED":
         attrs["flag_masks"] = np.array([1 << bit for bit in range(len(REMOVED_FLAGS))], np.uint8)
         attrs["flag_meanings"] = " ".join(REMOVED_FLAGS)
@@ -99,10 +106,17 @@ class Moments:
     prt_mode: str
     attrs: dict[str, object]
     velocity: NDArray[np.float64] | None = None  # of each Doppler bin: (bin,) or (ray, bin)
+    measured: NDArray[np.bool_] | None = None  # (ray, gate); None if all were
     field_attrs: dict[str, Attrs] = field(default_factory=dict)  # where they are not our own
 
     def __len__(self) -> int:
         return len(self.rays["time"])
+
+
+def direction(rays: Mapping[str, Array], mode: str) -> float:
+    """1 if the antenna moves clockwise or upwards, -1 if the other way, and 0 if these rays do not tell."""
+    angles = rays["elevation" if mode in RHI_MODES else "azimuth"][np.argsort(rays["time"], kind="stable")]
+    return float(np.sign(np.sum((np.diff(angles) + 180) % 360 - 180)))
 
 
 def outline(sweep: Sweep, method: Filter, backend: str) -> Moments:
@@ -114,7 +128,9 @@ def outline(sweep: Sweep, method: Filter, backend: str) -> Moments:
     per_ray: dict[str, Array] = {**in_plane(sweep), "time": time}
     per_ray["n_samples"] = np.full(rays, pulses, np.int32)
     if sweep.antenna_rate is not None:
-        per_ray["scan_rate"] = np.full(rays, sweep.antenna_rate)
+        per_ray["scan_rate"] = np.full(
+            rays, abs(sweep.antenna_rate) * (direction(per_ray, sweep.mode) or np.sign(sweep.antenna_rate))
+        )
     is_calibrated = sweep.attrs.get("spp_calibrated", sweep.radar_constant)
     scalars = {name: np.nan if (value := getattr(sweep, name)) is None else value for name in SITE}
     known = {
@@ -128,6 +144,7 @@ def outline(sweep: Sweep, method: Filter, backend: str) -> Moments:
     attrs = {
         **sweep.attrs,
         "polarization_mode": "hv_alt" if np.any(sweep.vv_delay) or len(sweep.channels) == 4 else "hv_sim",
+        "spp_gas_attenuation": sweep.gas_attenuation,
         "spp_filter": method.name,
         "spp_parameters": json.dumps(asdict(method)),
         "spp_backend": backend,

@@ -15,7 +15,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SITE = ("latitude", "longitude", "altitude")
-CONSTANT = ("wavelength", "radar_constant", "zdr_offset", "ldr_offset", "phidp_offset", "beam_width", "antenna_rate")
+CONSTANT: tuple[str, ...] = (
+    "wavelength",
+    "radar_constant",
+    "zdr_offset",
+    "ldr_offset",
+    "phidp_offset",
+    "beam_width",
+    "antenna_rate",
+)
+CONSTANT += ("gas_attenuation",)
 PARKED = 50.0  # m; a satellite position wanders by less
 METRES_PER_DEGREE = 111_200.0
 

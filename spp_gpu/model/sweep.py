@@ -24,9 +24,10 @@ PER_RAY = ("azimuth", "elevation", "time", "noise_h", "noise_v", "prt", "vv_dela
 SCALARS = (
     *("wavelength", "radar_constant", "antenna_rate", "beam_width", "recorded_noise_h", "recorded_noise_v", "cohered"),
     *("zdr_offset", "ldr_offset", "phidp_offset", "latitude", "longitude", "altitude", "fixed_angle"),
+    "gas_attenuation",
 )
 NOISES = ("noise_h", "noise_v")
-VERSION = 3  # of saved sweeps; each is saved in the first version that can hold it
+VERSION = 4  # of saved sweeps; each is saved in the first version that can hold it
 SAME_PRT = 1e-4  # of a PRT; less is rounding
 NEAR_ZENITH, ABOUT = 80.0, 2.0  # degrees of elevation, and by which an about-turn may miss 180°
 RHI_MODES = ("rhi", "manual_rhi", "elevation_surveillance")
@@ -62,6 +63,7 @@ class Sweep:
         cohered: True if the transmitter was phase coded, and that phase was already taken out of the samples.
         recorded_noise_h, recorded_noise_v: The noise as the radar last measured it. `adaptive` takes it for a ray
             so full of echoes that it shows no noise of its own.
+        gas_attenuation: dB/km, two-way. It adds this times the range to DBZH and DBTH.
         attrs: Text that is copied to the result, such as `instrument_name` and `source`.
     """
 
@@ -96,6 +98,7 @@ class Sweep:
         cohered: bool = False,
         recorded_noise_h: float | None = None,
         recorded_noise_v: float | None = None,
+        gas_attenuation: float = 0.0,
         attrs: Mapping[str, Any] | None = None,
     ) -> None:
         self._channels = _channels(hh=hh, vv=vv, vh=vh, hv=hv)
@@ -112,6 +115,7 @@ class Sweep:
         self.recorded_noise_h = _optional("recorded_noise_h", recorded_noise_h, positive=True)
         self.recorded_noise_v = _optional("recorded_noise_v", recorded_noise_v, positive=True)
         self.radar_constant = _number("radar_constant", radar_constant)
+        self.gas_attenuation = _number("gas_attenuation", gas_attenuation)
         self.antenna_rate = _optional("antenna_rate", antenna_rate)
         self.noise_h, self.noise_v = _noise("noise_h", noise_h, rays, gates), _noise("noise_v", noise_v, rays, gates)
         self.beam_width = _optional("beam_width", beam_width, positive=True)
@@ -155,8 +159,11 @@ class Sweep:
         return self.mode in RHI_MODES
 
     def replace(self, **changes: Any) -> Sweep:
-        """A sweep with some arguments changed. It shares the samples."""
+        """A sweep with some arguments changed. It shares the samples. Its fixed angle follows the held angle."""
         kept = {name: getattr(self, name) for name in (*PER_RAY, *SCALARS, "range", "mode", "attrs")}
+        mode = changes.get("mode", self.mode)
+        if ("azimuth" if self.is_rhi else "elevation") in changes or mode is None or (mode in RHI_MODES) != self.is_rhi:
+            kept["fixed_angle"] = None
         return Sweep(**{**self._channels, **kept, **changes})
 
     def __getitem__(self, rays: int | slice | NDArray[np.intp]) -> Sweep:
@@ -164,8 +171,9 @@ class Sweep:
         if not isinstance(rays, slice) and not np.ndim(rays):
             first = range(self.shape[0])[rays]  # type: ignore[index]
             rays = slice(first, first + 1)
-        per_ray = {name: value[rays] for name in PER_RAY if np.ndim(value := getattr(self, name))}
-        return self.replace(**per_ray, **{name: each[rays] for name, each in self._channels.items()})  # type: ignore[index]
+        own = {name: value[rays] for name in PER_RAY if np.ndim(value := getattr(self, name))}
+        own |= {name: each[rays] for name, each in self._channels.items()}  # type: ignore[index]
+        return self.replace(**own, fixed_angle=self.fixed_angle)
 
     def to_xarray(self) -> xr.Dataset:
         """The sweep as a Dataset on (ray, range, pulse), which `from_xarray` turns back."""
@@ -175,10 +183,15 @@ class Sweep:
             name: (("ray", "range", "pulse"), to_numpy(samples)) for name, samples in self._channels.items()
         }
         for name in (*PER_RAY, *SCALARS, "mode"):
-            if (value := getattr(self, name)) is not None and value is not False:
+            if (
+                (value := getattr(self, name)) is not None
+                and value is not False
+                and (value != 0 if name == "gas_attenuation" else True)
+            ):
                 variables[name] = (("ray", "range" if name in NOISES else "pulse")[: np.ndim(value)], value)
         is_plain = self.tx_phase is None and not (self.cohered or np.ndim(self.prt) or np.ndim(self.vv_delay))
-        attrs = {**self.attrs, "spp_sweep_version": 3 if has_noise_by_gate(self) else 1 if is_plain else 2}
+        version = 4 if self.gas_attenuation else 3 if has_noise_by_gate(self) else 1 if is_plain else 2
+        attrs = {**self.attrs, "spp_sweep_version": version}
         dataset = xr.Dataset(variables, {"range": self.range}, attrs)
         return dataset.set_coords([name for name in ("azimuth", "elevation", "time") if name in dataset])
 

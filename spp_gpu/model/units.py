@@ -71,6 +71,7 @@ _TABLES |= dict.fromkeys(("prt", "vv_delay", "time"), _TIME)
 _TABLES |= dict.fromkeys(("azimuth", "elevation", "fixed_angle", "beam_width", "phidp_offset", "tx_phase"), _ANGLE)
 _TABLES |= dict.fromkeys(("radar_constant", "zdr_offset", "ldr_offset"), _DECIBELS)
 _TABLES |= dict.fromkeys(("noise_h", "noise_v", "recorded_noise_h", "recorded_noise_v"), _POWER)
+_TABLES["gas_attenuation"] = {"db/km": 1.0, "db_km-1": 1.0, "db/m": 1e3, "db_m-1": 1e3}
 _SINCE = re.compile(
     r"(\S+)\s+since\s+(\d{1,4})-(\d\d?)-(\d\d?)(?:(?:t|\s+)(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
     r"\s*(?:z|utc|gmt)?\s*(?:([+-]|(?<=\s))(\d\d?):?(\d\d)?)?"

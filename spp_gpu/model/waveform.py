@@ -39,8 +39,8 @@ class Waveform(NamedTuple):
 
     @property
     def span(self) -> float:
-        """m; the unambiguous range."""
-        return LIGHT * self.prt / (4 if self.is_alternating else 2)
+        """m; the unambiguous range. A sample takes two pulses if H and V alternate, and four if they go in pairs."""
+        return LIGHT * self.prt / 2 / next((pulses for pulses in (2, 4) if abs(abs(self.delay) - 1 / pulses) < 0.01), 1)
 
     def nyquist(self, wavelength: float) -> float:
         """m/s, at which the result's velocities fold."""

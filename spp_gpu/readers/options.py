@@ -8,12 +8,14 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.limits import MAX_PULSES
+from ..model.moments import ODIM_SOURCE
 from ..support.checks import check_flag, check_name, check_number
 
 # Arguments of `Sweep` that replace what a file says.
 OVERRIDES = (
     *("latitude", "longitude", "altitude", "wavelength", "prt", "vv_delay", "azimuth", "elevation", "radar_constant"),
     *("zdr_offset", "ldr_offset", "phidp_offset", "noise_h", "noise_v", "antenna_rate", "beam_width"),
+    "gas_attenuation",
 )
 VARIABLES: tuple[str, ...] = (
     "hh",
@@ -33,7 +35,12 @@ PACKINGS = ("high_snr", "legacy")
 AXES = ("ray", "gate", "pulse")
 _LIMITS: dict[str, tuple[float, float]] = {"latitude": (-90, 90), "longitude": (-360, 360)}
 _LIMITS |= dict.fromkeys(("wavelength", "prt", "beam_width"), (1e-9, 1000))
-_LIMITS |= {"gate_spacing": (0.01, 1e5), "azimuth_step": (0.01, 90)}
+_LIMITS |= {
+    "gate_spacing": (0.01, 1e5),
+    "azimuth_step": (0.01, 90),
+    "azimuth_offset": (-360, 360),
+    "gas_attenuation": (0, 100),
+}
 _PLAUSIBLE = {"wavelength": (1e-3, 0.5, "metres"), "prt": (1e-6, 0.1, "seconds"), "vv_delay": (-0.1, 0.1, "seconds")}
 _PLAUSIBLE |= {
     "gate_spacing": (1, 1e4, "metres"),
@@ -46,6 +53,7 @@ _PLAUSIBLE |= {
     "beam_width": (0.05, 30, "degrees"),
 }
 _PLAUSIBLE |= {"antenna_rate": (-720, 720, "degrees a second"), "zdr_offset": (-30, 30, "dB")}
+_PLAUSIBLE |= {"gas_attenuation": (0, 2, "dB/km")}
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,9 @@ class ReadOptions:
     first_gate: float | None = None
     radar_id: int | None = None
     azimuth_step: float | None = None
+    azimuth_offset: float | None = None
+    swap_channels: bool = False
+    odim_source: str | None = None
     packing: str | None = None
     beat_side: int | None = None
     doppler_sign: int | None = None
@@ -82,13 +93,16 @@ def read_options(given: Mapping[str, Any]) -> ReadOptions:
     given = {name: value for name, value in given.items() if value is not None}
     for name, value in given.items():
         check_name("setting", name, OPTION_NAMES)
-        if name == "flip_velocity":
+        if name in ("flip_velocity", "swap_channels"):
             check_flag(name, value)
         elif name == "variables":
             if not isinstance(value, Mapping) or not all(isinstance(text, str) for text in value.values()):
                 raise InputError(f"variables must map names to text, not {value!r}")
             for variable in value:
                 check_name("variable", variable, VARIABLES)
+        elif name == "odim_source":
+            if not isinstance(value, str) or not ODIM_SOURCE.fullmatch(value):
+                raise InputError(f"odim_source must be pairs such as NOD:bejab,WMO:06410, not {value!r}")
         elif name == "packing":
             check_name(name, value, PACKINGS)
         elif name in ("beat_side", "doppler_sign"):

@@ -16,7 +16,9 @@ import numpy as np
 
 from ..errors import DataWarning, InputError, display_name, naming
 from ..model.samples import join
-from ..model.sweep import CHANNELS, PER_RAY, SCALARS, Sweep, from_arguments
+from ..model.sweep import PER_RAY, SCALARS, Sweep, from_arguments
+from ..support.paths import PathLike, given
+from .corrections import completed
 from .formats import cinrad, gamic, iwrf, radarkit, vaisala
 from .labelled import containers, layouts
 from .options import OptionsFor, ReadOptions, implausible, read_options
@@ -29,7 +31,6 @@ from .sources.compression import decompressed
 from .sources.source import Allocate, Notes, Report, Source, plain_buffer
 from .sources.streams import Joined, Peekable, best_stream, open_binary
 
-PathLike = str | os.PathLike[str]
 FORMATS = (iwrf, vaisala, radarkit, gamic, cinrad)
 _SNIFF, _SEARCH = 4096, 1 << 20  # bytes read to recognise a format, and to find one behind a damaged start
 
@@ -62,6 +63,7 @@ class Reading:
     report: Report | None = None  # takes the warnings
     allocate: Allocate = plain_buffer
     stored_at: Mapping[str, str] = field(default_factory=dict)  # copies of inputs, to be read in their place
+    name: str = ""  # of the input or the member that is being read
     threads: int = 1  # that may read a plain file
     stop: threading.Event = field(default_factory=threading.Event)  # ends a pipe
     _streams: list[Peekable] = field(default_factory=list)
@@ -86,19 +88,22 @@ def read(path: PathLike | Sequence[PathLike], **options: Any) -> Iterator[Sweep]
         beat_side, doppler_sign: 1 or -1, in place of what an IDRA file shows: the sign of the echoes' beat
             frequencies, and whether their phase falls (1) or rises as they recede.
         flip_velocity: Mirror Q, which turns the signs of velocity and PHIDP.
+        swap_channels: The file's H is V, and its V is H.
+        azimuth_offset: Degrees, added to every azimuth.
+        odim_source: The radar's identifiers in ODIM output, such as `NOD:bejab,WMO:06410`.
         gate_spacing, first_gate: Metres, in place of the file's ranges.
         radar_id: Which radar of an IWRF stream that holds several.
         variables: For labelled arrays, the file's name for each argument of `Sweep`, such as
             `{"hh": "I_H,Q_H"}`.
         axes: The order of their axes, such as `"ray,pulse,gate"`.
-        options: Any scalar argument of `Sweep`, such as `latitude` or `radar_constant`,
+        options: Any scalar argument of `Sweep`, such as `latitude`, `radar_constant` or `gas_attenuation`,
             in place of the file's.
     """
     checked = read_options(options)
     for problem in implausible(checked.stated):
         warnings.warn(problem, DataWarning, stacklevel=2)
-    paths = [path] if isinstance(path, str | os.PathLike) else path
-    return whole_sweeps(parts([os.fspath(each) for each in paths], Reading(lambda radar: checked), paths is path))
+    paths = [path] if isinstance(path, str | bytes | os.PathLike) else path
+    return whole_sweeps(parts([given(each) for each in paths], Reading(lambda radar: checked), paths is path))
 
 
 def whole_sweeps(stream: Iterator[Part | SweepEnd]) -> Iterator[Sweep]:
@@ -149,7 +154,7 @@ def parts(paths: Sequence[str], reading: Reading, joined: bool = False) -> Gener
             return
         for stream, notes, local_path in chain([first], inputs):
             source = Source(stream, notes, reading.allocate)
-            source.local_path = local_path
+            source.local_path, reading.name = local_path, notes.name
             with naming(notes.name):
                 yield from _parts(source, reading.options_for)
 
@@ -188,7 +193,7 @@ def _opened(paths: Sequence[str], reading: Reading) -> Generator[Opened]:
 
     for path in paths:
         if path not in reading.stored_at and bundles.is_bundle(path):
-            for member in bundles.members(path):
+            for member in bundles.members(path, Notes(display_name(path), reading.report).warn):
                 start = member.stream.peek(foreign.START)
                 if (
                     start
@@ -229,7 +234,7 @@ def _parts(source: Source, options_for: OptionsFor) -> Generator[Part | SweepEnd
             continue
         options = options_for(piece.radar)
         try:
-            sweep = from_arguments(_completed(piece, options, notes.name) | shared)
+            sweep = from_arguments(completed(piece, options, notes.name) | shared)
         except InputError as error:
             refusals.refuse(str(error), piece.cut, piece.arguments.get("fixed_angle"))
             continue
@@ -281,31 +286,3 @@ def _pulse_format(source: Source) -> ModuleType | None:
             * (not source.joined and not foreign.is_foreign("", start))
         )
     return found
-
-
-def _completed(piece: Piece, options: ReadOptions, path: str) -> dict[str, Any]:
-    """The piece's arguments with the user's options applied."""
-    if piece.problem:
-        raise InputError(piece.problem)
-    arguments: dict[str, Any] = {name: value for name, value in piece.arguments.items() if value is not None}
-    for name in ("latitude", "longitude", "altitude"):
-        if np.ndim(value := arguments.get(name, 0.0)) == 0 and value != value:  # NaN says unknown
-            del arguments[name]
-    arguments |= options.overrides
-    if options.gate_spacing or (options.first_gate is not None and "range" in arguments):
-        ranges = np.atleast_1d(arguments.get("range", 0.0)).astype(float)
-        steps = (
-            options.gate_spacing * np.arange(arguments["hh"].shape[1]) if options.gate_spacing else ranges - ranges[0]
-        )
-        arguments["range"] = steps + (ranges[0] if options.first_gate is None else options.first_gate)
-    if options.flip_velocity:
-        arguments |= {name: arguments[name].conj() for name in CHANNELS if name in arguments}
-        arguments |= {"tx_phase": np.negative(arguments["tx_phase"])} if "tx_phase" in arguments else {}
-    arguments["attrs"] = {
-        "spp_calibrated": int("radar_constant" in arguments),
-        **arguments.get("attrs", {}),
-        "instrument_name": piece.radar,
-        "source_file": path,
-        "spp_velocity_flipped": int(options.flip_velocity),
-    }
-    return arguments

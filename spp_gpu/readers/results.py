@@ -88,9 +88,8 @@ def _odim(store: Store, number: int) -> Moments:
     for name, array in store.arrays.items():
         if name.startswith(group):
             what, numbers = name.removeprefix(group).removesuffix("data") + "what/", array.read(())
-            values = np.where(
-                numbers == own[what + "nodata"], np.nan, numbers * own[what + "gain"] + own[what + "offset"]
-            )
+            missing = (numbers == own[what + "nodata"]) | (numbers == own[what + "undetect"])
+            values = np.where(missing, np.nan, numbers * own[what + "gain"] + own[what + "offset"])
             fields[{"TH": "DBTH"}.get(quantity := text(own[what + "quantity"]), quantity)] = values
     start, stop, began, ended = (
         np.array(own[f"how/{name}"], ndmin=1) for name in ("startazA", "stopazA", "startazT", "stopazT")

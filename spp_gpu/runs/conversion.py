@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import signal
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -16,20 +14,23 @@ from pathlib import Path
 import numpy as np
 
 from .. import __version__, backends, engine
-from ..errors import DeviceFault, InputError, describe_error
+from ..errors import DeviceFault, InputError, describe_error, display_name
 from ..filters import FILTERS, resolve
 from ..model.moments import Moments
 from ..readers.pulses.series import SweepEnd
 from ..readers.reading import Part, Reading, name_of, parts
 from ..readers.refusals import Refusals
+from ..readers.results import open_result
+from ..support import signals
 from ..support.atomic_files import check_distinct, is_disk_full
 from ..support.child_processes import usable_cores
+from ..support.paths import public
 from ..volumes import dual_prf, split_cuts
 from ..writers.options import SUFFIXES
-from ..writers.volume import Volume
+from ..writers.volume import UNDATED, Volume
 from ..writers.writing import gathering
 from .report import DEVICE, DISK, FileResult
-from .settings import Settings
+from .settings import Choices, Settings
 from .summary import Summary
 from .threads import Consumer, Producer, Watch
 
@@ -50,7 +51,9 @@ class Task:
     stored_at: tuple[str, ...] = ()  # a copy of each input
 
     def result(self) -> FileResult:
-        return FileResult(name_of(self.inputs) if self.joined and self.inputs[1:] else self.inputs[0], self.output)
+        return FileResult(
+            name_of(self.inputs) if self.joined and self.inputs[1:] else public(self.inputs[0]), self.output
+        )
 
 
 def convert(
@@ -79,10 +82,14 @@ class _Conversion:
         common, path = settings.choices(), task.inputs[0]
         backend = backends.choose(common.backend, FILTERS[common.filter]())
         self.reading = Reading(
-            lambda radar: settings.choices(path, radar).reading, lambda warning: warn(str(warning)),
+            lambda radar: self.choices(self.reading.name, radar).reading, lambda warning: warn(str(warning)),
             backends.buffers_for(backend), dict(zip(task.inputs, task.stored_at, strict=False)),
         )  # fmt: skip
-        self.watch = Watch(None if path == "-" else common.timeout, lambda: self.reading.bytes_read)
+        self.watch = Watch(display_name(path), None if path == "-" else common.timeout, lambda: self.reading.bytes_read)
+
+    def choices(self, name: str, radar: str) -> Choices:
+        """For the input `name`. Files that are joined, or that make one volume, go by the first."""
+        return self.settings.choices(self.task.inputs[0] if self.task.joined or self.task.inputs[1:] else name, radar)
 
     def run(self, threads: int | None, progress: Progress) -> None:
         write = self.write_each_sweep if self.task.each_sweep else self.write_one_file
@@ -138,7 +145,7 @@ class _Conversion:
         """The call that waits for the part's moments; none if it cannot be processed."""
         result, sweep = self.result, part.sweep
         result.radar = sweep.attrs["instrument_name"]
-        chosen = self.settings.choices(self.task.inputs[0], result.radar)
+        chosen = self.choices(sweep.attrs["source_file"], result.radar)
         try:
             method = resolve(chosen.filter, sweep, chosen.parameters)
             job = engine.new_job(sweep, method, chosen.mask, threads)
@@ -162,26 +169,18 @@ class _Conversion:
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
-        """A pipe cannot be read again, so the first Ctrl-C only ends it."""
-        if self.task.inputs != ("-",) or threading.current_thread() is not threading.main_thread():
+        """A pipe cannot be read again, so the first Ctrl-C or SIGTERM only ends it."""
+        if self.task.inputs != ("-",):
             yield
             return
-
-        def end_stream(*details: object) -> None:
-            signal.signal(signal.SIGINT, before)
-            interrupted.append(True)
-            self.reading.stop.set()
-
-        interrupted, before = list[bool](), signal.signal(signal.SIGINT, end_stream)
-        try:
-            yield
-        except Exception:
-            if interrupted and not self.result.rays:
-                raise KeyboardInterrupt from None
-            raise
-        finally:
-            signal.signal(signal.SIGINT, before)
-        if interrupted:
+        with signals.deferred(self.reading.stop.set) as caught:
+            try:
+                yield
+            except Exception:
+                if caught and not self.result.rays:
+                    raise signals.Stopped(caught[0]) from None
+                raise
+        if caught:
             self.warn("standard input: interrupted; the rays so far were kept")
 
     def add_sweep(self, volume: Volume, first: Moments, rest: Iterator[Filtered]) -> None:
@@ -207,8 +206,8 @@ class _Conversion:
                 self.add_sweep(volume, first, filtered)
 
     def write_each_sweep(self, filtered: Iterator[Filtered]) -> None:
-        """Each file is named by its time, and replaces none."""
-        options = self.settings.choices().writing
+        """Each file is named by its time, and replaces none but what an earlier run made of the same sweep."""
+        options, made = self.settings.choices().writing, set[Path]()
         for first in filtered:
             assert isinstance(first, Moments)
             stem = str(np.datetime64(first.rays["time"][0], "s")).replace("-", "").replace(":", "")
@@ -216,7 +215,19 @@ class _Conversion:
                 Path(self.task.output, f"{stem}{f'_{copy}' * (copy > 1)}{SUFFIXES[options.format]}")
                 for copy in count(1)
             )
-            with gathering(
-                next(name for name in names if not os.path.lexists(name)), options, self.warn, self.watch.tick
-            ) as volume:
+            free = (
+                name for name in names if not os.path.lexists(name) or (name not in made and self.made_of(name, first))
+            )
+            made.add(path := next(free))
+            with gathering(path, options, self.warn, self.watch.tick) as volume:
                 self.add_sweep(volume, first, filtered)
+
+    def made_of(self, path: Path, first: Moments) -> bool:
+        """Whether a result holds the sweep that begins with these rays. A pipe's never counts, as it is not resumed."""
+        with suppress(InputError, OSError, KeyError), open_result(os.fspath(path)) as saved:
+            if saved is not None and len(saved) == 1 and self.task.inputs != ("-",):
+                old, start = saved.sweep(0), first.rays["time"].min()
+                radar = old.attrs["instrument_name"] in (first.attrs["instrument_name"], "unknown")
+                is_dated = start > UNDATED or old.attrs.get("source_file") == first.attrs["source_file"]
+                return bool(radar and is_dated and abs(old.rays["time"].min() - start) < np.timedelta64(2, "us"))
+        return False

@@ -7,11 +7,12 @@ import os
 import re
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .. import __version__
 from ..errors import InputError, named
 from ..support.atomic_files import replacing
+from ..support.paths import public
 
 VERSION = 1
 NAME = "spp-gpu-report.json"
@@ -86,6 +87,32 @@ def save(report: Report, path: str | os.PathLike[str]) -> None:
     content["files"] = list(map(vars, report.files))
     with replacing(path) as partial:
         partial.write_text(json.dumps(content) + "\n", encoding="ascii")
+
+
+def with_earlier(report: Report, path: str) -> Report:
+    """With the files of the report at `path` that this run was not given, so that it stays that of the whole folder."""
+    try:
+        earlier = load(path)
+    except (InputError, OSError):
+        return report
+    given, outputs = (
+        {file.input for file in report.files} | set(report.passed_over),
+        {file.output for file in report.files},
+    )
+    given |= {cut for file in report.files for cut in file.cuts} | {path.rpartition("::")[2] for path in given}
+
+    def still_holds(file: FileResult) -> bool:
+        holder = file.input.rpartition("::")[2]
+        if file.status == "failed":
+            return file.input not in given and holder not in given and ("://" in holder or os.path.lexists(holder))
+        return file.input not in given and file.output not in outputs and os.path.exists(file.output)
+
+    kept = [_as_skipped(file) for file in earlier.files if still_holds(file) and public(file.input) == file.input]
+    return replace(report, files=sorted([*report.files, *kept], key=lambda file: file.input))
+
+
+def _as_skipped(file: FileResult) -> FileResult:
+    return file if file.status == "failed" else replace(file, status="skipped")
 
 
 def is_report(path: str) -> bool:

@@ -6,6 +6,7 @@ import codecs
 import hashlib
 import json
 import os
+import re
 import tomllib
 import warnings
 from collections.abc import Iterable, Mapping
@@ -19,7 +20,9 @@ from ..backends import check_backend
 from ..errors import DataWarning, InputError, naming
 from ..filters import FILTERS, Filter, with_parameters
 from ..readers.options import OPTION_NAMES, ReadOptions, implausible, read_options
+from ..readers.sources import bundles, foreign
 from ..support.checks import check_flag, check_name, check_number
+from ..support.paths import PathLike, given, is_url, public, without_query
 from ..writers.options import FIELD_NAMES, WriteOptions, write_options
 
 VERSION = 1
@@ -65,14 +68,16 @@ class Settings:
     flags: Table
     path: str | None = None  # of the file
     _chosen: dict[tuple[str, ...], Choices] = field(default_factory=dict, compare=False, repr=False)
+    _used: set[str] = field(default_factory=set, compare=False, repr=False)  # radars' tables, in this process
 
     def choices(self, path: str = "", radar: str = "") -> Choices:
         """For the file at `path`, whose header gives the name `radar`."""
-        return self._of_tables(tuple(name for name, table in self.radars.items() if _applies(name, table, path, radar)))
+        self._used.update(names := tuple(name for name, own in self.radars.items() if _applies(name, own, path, radar)))
+        return self._of_tables(names)
 
     def unmatched(self, inputs: Iterable[tuple[str, str]]) -> list[str]:
         """A warning for each radar's table that applies to none of these paths and radars."""
-        left, seen = dict(self.radars), set[str]()
+        left, seen = {name: own for name, own in self.radars.items() if name not in self._used}, set[str]()
         for path, radar in inputs if left else ():
             left = {name: table for name, table in left.items() if not _applies(name, table, path, radar)}
             seen.add(radar)
@@ -85,7 +90,7 @@ class Settings:
         return self._chosen[names]
 
 
-def load(path: str | os.PathLike[str] | None = None, flags: Table | None = None) -> Settings:
+def load(path: PathLike | None = None, flags: Table | None = None) -> Settings:
     """Read and check all settings, so that a mistake shows before any work is done."""
     flags = {key: value for key, value in (flags or {}).items() if value is not None}
     if isinstance(method := flags.get("filter"), Filter):
@@ -93,7 +98,7 @@ def load(path: str | os.PathLike[str] | None = None, flags: Table | None = None)
     _check(flags, KEYS)
     settings = Settings({}, {}, flags)
     if path is not None:
-        with naming(os.fspath(path)):
+        with naming(path := given(path)):
             settings = _from_file(_parse(Path(path)), flags, os.path.abspath(path))
     settings.choices()
     for table in (settings.common, *settings.radars.values(), flags):
@@ -140,7 +145,9 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def _from_file(common: dict[str, Any], flags: Table, path: str) -> Settings:
     if (version := common.pop("version", VERSION)) != VERSION:
-        raise InputError(f"version must be {VERSION}, not {version!r}; a later version needs a later spp-gpu")
+        is_later = isinstance(version, int | float) and version > VERSION
+        advice = "a later version needs a later spp-gpu" if is_later else f"write version = {VERSION}, without quotes"
+        raise InputError(f"version must be the number {VERSION}, not {version!r}; {advice}")
     radars = common.pop("radar", {})
     if not isinstance(radars, dict) or not all(isinstance(table, dict) for table in radars.values()):
         raise InputError("each radar needs a table of its own, as in [radar.NAME]")
@@ -188,8 +195,20 @@ def _applies(name: str, table: Table, path: str, radar: str) -> bool:
     """A table with patterns goes by the end of the path, and one without by the radar's name."""
     if "files" not in table:
         return name.casefold() == radar.casefold()
-    whole = path if "://" in path else PurePath(os.path.abspath(path)).as_posix()
-    return any(fnmatchcase(whole, pattern) or fnmatchcase(whole, f"*/{pattern}") for pattern in _patterns(table))
+    return any(
+        fnmatchcase(name, start + pattern)
+        for name in _names(path)
+        for pattern in _patterns(table)
+        for start in ("", "*/")
+    )
+
+
+def _names(path: str) -> list[str]:
+    """A member is also known as a file in a folder, which has its bundle's name with or without the extension."""
+    if member := re.fullmatch(r"(?:tar|zip)://(.*?)::(.+)", path, re.DOTALL):
+        holder, inside = _names(member[2])[0], "/".join(foreign.steps(member[1]))
+        return [path, holder, f"{holder}/{inside}", f"{bundles.SUFFIX.sub('', holder)}/{inside}"]
+    return [without_query(public(path)), public(path)] if is_url(path) else [PurePath(os.path.abspath(path)).as_posix()]
 
 
 def _merged(layers: list[Table]) -> Choices:

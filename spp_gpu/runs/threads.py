@@ -11,11 +11,14 @@ from functools import partial
 from typing import Generic, Self, TypeVar
 
 from ..errors import InputError
+from ..support.notices import tell
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 POLL = 0.1  # s between looks at whether to give up
 PATIENCE = 5.0  # s that a stage gets to end, unless it is known to be stuck
+QUIET = 5.0  # s without progress, after which the user is told why
+_WRITING = "its output to be written"
 
 
 class Abandoned(Exception):
@@ -29,8 +32,9 @@ class Stalled(InputError):
 class Watch:
     """Gives up on waits during which `progress`, a count, stands still for `timeout` seconds."""
 
-    def __init__(self, timeout: float | None, progress: Callable[[], int]) -> None:
-        self._timeout, self._progress, self._ticks = timeout, progress, 0
+    def __init__(self, name: str, timeout: float | None, progress: Callable[[], int]) -> None:
+        self._name, self._timeout, self._progress, self._ticks = name, timeout, progress, 0
+        self._has_told = False
         self.abandoned = threading.Event()
 
     def tick(self) -> None:
@@ -39,7 +43,7 @@ class Watch:
         if self.abandoned.is_set():
             raise Abandoned
 
-    def wait(self, attempt: Callable[[], Result]) -> Result:
+    def wait(self, attempt: Callable[[], Result], what: str) -> Result:
         """Repeat `attempt` until it raises neither `queue.Empty` nor `queue.Full`."""
         since, seen = time.monotonic(), None
         while True:
@@ -49,6 +53,9 @@ class Watch:
                 since = time.monotonic()
             elif self._timeout and time.monotonic() - since > self._timeout:
                 raise Stalled(f"it made no progress for {self._timeout:g} s; the setting timeout allows more")
+            elif time.monotonic() - since > QUIET and not self._has_told:
+                self._has_told, limit = True, f", for at most {self._timeout:g} s" if self._timeout else ""
+                tell(f"{self._name}: waiting for {what}{limit}")
 
 
 class _Stage(Generic[Item]):
@@ -111,7 +118,7 @@ class Producer(_Stage[Item]):
                 meanwhile()
                 raise
 
-        return boxed[0] if (boxed := self._watch.wait(attempt)) else None
+        return boxed[0] if (boxed := self._watch.wait(attempt, "data to arrive")) else None
 
 
 class Consumer(_Stage[Item]):
@@ -129,7 +136,7 @@ class Consumer(_Stage[Item]):
             self._check()
             self._queue.put(boxed, timeout=POLL)
 
-        self._watch.wait(attempt)
+        self._watch.wait(attempt, _WRITING)
 
     def give(self, item: Item) -> None:
         self._put((item,))
@@ -141,5 +148,5 @@ class Consumer(_Stage[Item]):
                 raise queue.Empty
 
         self._put(None)
-        self._watch.wait(ended)
+        self._watch.wait(ended, _WRITING)
         self._check()

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
+from .paths import public
 
 PARTIAL_SUFFIX = ".spp-part"
 
@@ -30,7 +31,7 @@ def partial_name(target: Path) -> Path:
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path, which becomes `path` if the block ends well."""
     if "://" in os.fspath(path):
-        raise InputError(f"{path}: outputs must be on a file system, not at a URL")
+        raise InputError(f"{public(os.fspath(path))}: outputs must be on a file system, not at a URL")
     target = Path(path)
     if target.exists() and not target.is_file():
         raise InputError(f"{target}: the output must be a file, and this is not one")

@@ -14,8 +14,9 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 
 from .atomic_files import locks_work
+from .notices import tell
 
-LONGEST_WAIT = 240  # s, for another process to compile
+BRIEF_WAIT, LONGEST_WAIT = 3, 240  # s, for another process to compile
 Function = TypeVar("Function", bound=Callable[..., object])
 _njit: Any = numba.njit  # its annotations lack most options
 
@@ -55,12 +56,20 @@ class _Cache(FunctionCache):
 
         with suppress(OSError, locket.LockError):
             if locks_work(self.lock):
-                self.turn.enter_context(locket.lock_file(os.fspath(self.lock), timeout=LONGEST_WAIT))
+                try:
+                    self.turn.enter_context(locket.lock_file(os.fspath(self.lock), timeout=BRIEF_WAIT))
+                except locket.LockError:
+                    tell("waiting for another process to compile")
+                    self.turn.enter_context(locket.lock_file(os.fspath(self.lock), timeout=LONGEST_WAIT))
         return self._load(*request)
 
     def save_overload(self, *result: object) -> None:
         with suppress(OSError):
             super().save_overload(*result)
+
+
+def is_cached(kernel: Any) -> bool:
+    return isinstance(kernel._cache, _Cache)
 
 
 def cached(function: Function) -> Function:

@@ -64,7 +64,8 @@ class Turn:
         levels = np.full((sum(map(len, self.pieces)), len(self.metres)), np.nan, np.float32)
         for stop, piece in zip(np.cumsum(list(map(len, self.pieces))), self.pieces, strict=True):
             levels[stop - len(piece) : stop, : len(piece.range)] = piece.fields["DBZH"]
-        levels -= 20 * np.log10(np.maximum(self.metres, 1e-3)).astype(np.float32)
+        gases = float(str(self.first.attrs.get("spp_gas_attenuation", 0))) * self.metres / 1000
+        levels -= (20 * np.log10(np.maximum(self.metres, 1e-3)) + gases).astype(np.float32)
         levels -= np.fmax.reduce(levels, axis=None)
         power = box_sum(np.fmax(np.exp(levels * np.float32(np.log(10) / 10)), 0), REACH)
         angles = _position(self.first.mode, self.column("azimuth"), self.column("elevation"))

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.moments import describe
 from ..model.named_arrays import SITE
 from .netcdf import Group, creating, locked, storable
+from .packing import FILL
 from .volume import RAY_TYPES, SweepRecord, Volume, cfradial_attrs, range_attrs, seconds_since, widened
 
+if TYPE_CHECKING:
+    import netCDF4
+
 CONVENTIONS = {"Conventions": "Cf/Radial", "version": "2.1"}
+_PARAMETERS = {"radar_antenna_gain_h": "dB", "radar_antenna_gain_v": "dB", "radar_rx_bandwidth": "s-1"}
+_PARAMETERS |= {"radar_beam_width_h": "degrees", "radar_beam_width_v": "degrees"}
 Variables = dict[str, tuple[tuple[str, ...], ArrayLike, str | type]]  # dimensions, values and type
 
 
@@ -49,20 +57,26 @@ def write(path: Path, volume: Volume) -> None:
         for name in SITE:
             root.put(name, (), scalars[name], "f8", **describe(name))
         root.flush()
-        for heading, prefix, dropped in (
-            ("radar_parameters", "radar_", ""),
-            ("radar_calibration", "r_calib_", "r_calib_"),
-        ):
-            if names := [name for name in scalars if name.startswith(prefix)]:
-                group = Group(file.createGroup(heading))
-                for name in names:
-                    group.put(name.removeprefix(dropped), (), scalars[name], "f4", **describe(name))
-                group.flush()
+        _put_radar(file, scalars)
         for number, sweep in enumerate(volume.sweeps):
             group = Group(file.createGroup(f"sweep_{number}"), time=len(sweep), range=len(sweep.range), frequency=1)
             seconds, time_attrs = seconds_since(start, sweep.times)
             group.put("time", ("time",), seconds, "f8", **time_attrs)
             _write_sweep(group, sweep, number, volume)
+
+
+def _put_radar(file: netCDF4.Dataset, scalars: dict[str, float]) -> None:
+    """Radx needs all of the parameters or none, and the calibration as arrays."""
+    if scalars.keys() & _PARAMETERS:
+        group = Group(file.createGroup("radar_parameters"))
+        for name, units in _PARAMETERS.items():
+            group.put(name, (), scalars.get(name, FILL), "f4", units=units, missing_value=np.float32(FILL))
+        group.flush()
+    if names := [name for name in scalars if name.startswith("r_calib_")]:
+        group = Group(file.createGroup("radar_calibration"), r_calib=1)
+        for name in names:
+            group.put(name.removeprefix("r_calib_"), ("r_calib",), scalars[name], "f4", **cfradial_attrs(name))
+        group.flush()
 
 
 def _write_sweep(group: Group, sweep: SweepRecord, number: int, volume: Volume) -> None:

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from ..errors import InputError
-from ..model.moments import LIGHT, Attrs
+from ..model.moments import LIGHT, ODIM_SOURCE, Array, Attrs
 from ..model.sweep import RHI_MODES
-from .netcdf import storable
+from . import odim_rows
+from .netcdf import locked, storable
 from .volume import SweepRecord, Volume, gate_spacing, widened
 
 QUANTITIES = {"DBTH": "TH"}  # where its name is not ours
 _POLARISATIONS = {"hv_sim": "simultaneous-dual", "hv_alt": "switched-dual"}
 _NO_FLAGS = 65535  # flags need a number for "no data" too
+_UNDETECT = -8888.0
 
 
 def _describe(parent: h5py.Group, name: str | None, attrs: Attrs) -> None:
@@ -42,12 +45,13 @@ def write(path: Path, volume: Volume) -> None:
     if any(record.axes > 2 for record in volume.fields.values()):
         raise InputError("odim has no place for masks and spectra; write the format cfradial2")
     attrs, scalars = volume.attrs, volume.scalars
-    place = re.sub(r"[,:\s]+", " ", str(attrs["instrument_name"])).strip() or "unknown"  # those separate identifiers
+    if not ODIM_SOURCE.fullmatch(source := str(attrs.get("spp_odim_source", attrs["instrument_name"]))):
+        source = "PLC:" + (re.sub(r"[,:\s]+", " ", source).strip() or "unknown")  # those separate identifiers
     kind = "ELEV" if True in is_rhi else "PVOL" if len(volume.sweeps) > 1 else "SCAN"
-    with h5py.File(path, "w", locking=False) as file:
+    with locked(), h5py.File(path, "w", locking=False) as file:
         _describe(file, None, {"Conventions": "ODIM_H5/V2_3"})
         when = _date_and_time("", volume.coverage[0])
-        _describe(file, "what", {"object": kind, "version": "H5rad 2.3", "source": f"PLC:{place}", **when})
+        _describe(file, "what", {"object": kind, "version": "H5rad 2.3", "source": source, **when})
         _describe(
             file, "where", {"lat": scalars["latitude"], "lon": scalars["longitude"], "height": scalars["altitude"]}
         )
@@ -65,59 +69,58 @@ def write(path: Path, volume: Volume) -> None:
 
 
 def _write_sweep(group: h5py.Group, sweep: SweepRecord, volume: Volume) -> None:
-    """A PPI's rays are stored clockwise from north, and an RHI's upwards."""
+    """A PPI's rows go clockwise from north, and an RHI's upwards."""
     spacing = gate_spacing(sweep.range) if len(sweep.range) > 1 else 1.0
     if not spacing or spacing < 0:
         raise InputError("odim needs evenly spaced gates; write the format cfradial2")
     azimuth, elevation = sweep.column("azimuth").astype(float) % 360, sweep.column("elevation").astype(float)
     is_rhi, times = sweep.mode in RHI_MODES, sweep.times
-    order = np.argsort(elevation if is_rhi else azimuth, kind="stable")
-    azimuth, elevation, seconds = (
-        azimuth[order],
-        elevation[order],
-        (times[order] - np.datetime64(0, "s")) / np.timedelta64(1, "s"),
-    )
-    step, dwell = (float(np.median(np.diff(np.sort(each)))) if len(order) > 1 else 0.0 for each in (azimuth, seconds))
+    rows = odim_rows.in_order(elevation, azimuth) if is_rhi else odim_rows.around(azimuth)
+    if rows.problem:
+        volume.warn(f"odim cannot hold the sweep at {sweep.fixed_angle:.2f}° as it is: {rows.problem}; cfradial2 can")
+    seconds, elevation = (times - np.datetime64(0, "s")) / np.timedelta64(1, "s"), elevation[rows.rays]
+    seconds, dwell = seconds[rows.rays], float(np.median(np.diff(np.sort(seconds)))) if len(seconds) > 1 else 0.0
     ended = _date_and_time("end", times.max() + np.timedelta64(1, "s"))
     _describe(group, "what", {"product": "RHI" if is_rhi else "SCAN", **_date_and_time("start", times.min()), **ended})
-    where = {
-        "nbins": len(sweep.range),
-        "nrays": len(order),
-        "rstart": (sweep.range[0] - spacing / 2) / 1e3,
-        "rscale": spacing,
-    }
-    where["a1gate"] = int(seconds.argmin())
-    rhi = {"az_angle": sweep.fixed_angle, "angles": elevation, "range": sweep.range[-1] / 1e3}
+    where = {"nbins": len(sweep.range), "rstart": (sweep.range[0] - spacing / 2) / 1e3, "rscale": spacing}
+    where |= {"nrays": len(rows.rays), "a1gate": int(np.where(rows.is_filled, seconds, np.inf).argmin())}
+    rhi = {"az_angle": sweep.fixed_angle, "angles": elevation, "range": sweep.range[-1] / 1e3, "elangle": elevation[0]}
     _describe(group, "where", where | (rhi if is_rhi else {"elangle": sweep.fixed_angle}))
-    how = {"startazA": (azimuth - step / 2) % 360, "stopazA": (azimuth + step / 2) % 360, "elangles": elevation}
-    how |= {"startazT": seconds - dwell / 2, "stopazT": seconds + dwell / 2}
+    how = {name: (rows.azimuth + half * rows.width) % 360 for name, half in (("startazA", -0.5), ("stopazA", 0.5))}
+    how |= {"elangles": elevation, "startazT": seconds - dwell / 2, "stopazT": seconds + dwell / 2}
     _describe(group, "how", how | _instrument(sweep))
-
+    clear = np.concatenate(
+        [np.pad(own := each(), ((0, 0), (0, len(sweep.range) - own.shape[1]))) for each in sweep.is_clear]
+    )
     # Readers look for a quantity under the same number in every sweep.
     for number, name in enumerate(volume.fields, 1):
-        form = volume.packing(name, unsigned=True)
-        if form.fill is None:
-            form = type(form)(np.dtype("u2"), _NO_FLAGS)
-        values = np.concatenate(
-            [
-                widened(block, (rays.stop - rays.start, len(sweep.range)), form)
-                for rays, block in volume.blocks(sweep, name)
-            ]
-        )
-        data = group.create_dataset(
-            f"data{number}/data",
-            data=values[order],
-            compression="gzip" if volume.options.compress else None,
-            shuffle=volume.options.compress,
-        )
-        _describe(data, None, {"CLASS": "IMAGE", "IMAGE_VERSION": "1.2"})
-        scaling = {
-            "gain": form.step or 1.0,
-            "offset": form.offset,
-            "nodata": float(form.blank),
-            "undetect": float(form.blank),
-        }
-        _describe(data.parent, "what", {"quantity": QUANTITIES.get(name, name), **scaling})
+        _write_field(group.create_group(f"data{number}"), name, sweep, volume, rows, clear & (name in sweep.fields))
+
+
+def _write_field(
+    group: h5py.Group, name: str, sweep: SweepRecord, volume: Volume, rows: odim_rows.Rows, clear: Array
+) -> None:
+    """What is missing is `undetect` where the gate is `clear`, and else `nodata`."""
+    form = volume.packing(name, unsigned=True)
+    if form.fill is None:  # flags
+        form = replace(form, dtype=np.dtype("u2"), fill=_NO_FLAGS)
+    undetect = _UNDETECT if form.dtype.kind == "f" else form.blank + (1 if form.step else -1)
+    blocks = (
+        widened(block, (own.stop - own.start, len(sweep.range)), form) for own, block in volume.blocks(sweep, name)
+    )
+    values = np.concatenate(list(blocks))
+    values[clear & (values == form.blank)] = undetect
+    values = values[rows.rays]
+    values[~rows.is_filled] = form.blank
+    deflated = {"compression": "gzip", "shuffle": True} if volume.options.compress or not rows.is_filled.all() else {}
+    _describe(group.create_dataset("data", data=values, **deflated), None, {"CLASS": "IMAGE", "IMAGE_VERSION": "1.2"})
+    scaling = {
+        "gain": form.step or 1.0,
+        "offset": form.offset,
+        "nodata": float(form.blank),
+        "undetect": float(undetect),
+    }
+    _describe(group, "what", {"quantity": QUANTITIES.get(name, name), **scaling})
 
 
 def _instrument(sweep: SweepRecord) -> dict[str, object]:

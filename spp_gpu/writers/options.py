@@ -13,11 +13,18 @@ FILE_SUFFIXES = (".nc", ".nc4", ".netcdf", ".cdf", ".h5", ".hdf5", ".hdf")  # an
 FIELD_NAMES = ("DBZH", "DBTH", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP", "SNRH", "CCORH", "LDR", "SQIH", "REMOVED")
 
 
+class Unstated(str):
+    """A format that the user did not choose."""
+
+
+UNSTATED = Unstated("cfradial1")
+
+
 @dataclass(frozen=True)
 class WriteOptions:
     """See `spp_gpu.write`."""
 
-    format: str = "cfradial1"
+    format: str = UNSTATED
     compress: bool = False
     fields: tuple[str, ...] | None = None
 

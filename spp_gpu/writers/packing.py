@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..model.moments import Array
 FILL = -9999.0
 STEP = 0.01  # dB, m/s or degrees
 FINE_STEPS = {"RHOHV": 1e-4, "SQIH": 1e-4}
+WIDE = ("RHOHV",)  # near the noise it takes any value
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,13 @@ def plain(dtype: np.dtype[np.generic]) -> Packing:
 
 
 def packed(name: str, dtype: np.dtype[np.generic], low: float, high: float, unsigned: bool = False) -> Packing:
-    """The smallest integers that hold values from `low` to `high` with none clipped. The lowest is the fill value."""
-    step = FINE_STEPS.get(name, STEP)
-    low, high = (0.0, 0.0) if low > high else (low, high)
-    for size in (2, 4) if dtype.kind == "f" else ():
-        limits = np.iinfo(f"{'u' if unsigned else 'i'}{size}")
-        if (high - low) / step < limits.max - limits.min - 4:
-            return Packing(limits.dtype, limits.min, step, (math.floor(low / step) - limits.min - 2) * step)
+    """Integers that hold values from `low` to `high` with none clipped. The lowest is the fill value.
+
+    A field is packed alike in all files, unless it has absurd values: xarray saves joined files in the first's packing.
+    """
+    step, largest = FINE_STEPS.get(name, STEP), max(-low, high, 0)
+    for size in (2, 4)[name in WIDE :] if dtype.kind == "f" else ():
+        if largest / step < (half := 2 ** (8 * size - 1)) - 4:
+            limits = np.iinfo(f"{'u' if unsigned else 'i'}{size}")
+            return Packing(limits.dtype, limits.min, step, -half * step * unsigned)
     return plain(dtype)

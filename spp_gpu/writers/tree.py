@@ -33,7 +33,7 @@ def to_datatree(results: xr.Dataset | Iterable[xr.Dataset]) -> xr.DataTree:
     groups, scalars = {}, volume.scalars
     for number, (moments, record) in enumerate(zip(sweeps, volume.sweeps, strict=True)):
         own = {name: value for name, (_, value, _) in sweep_variables(record, number).items()}
-        timed = replace(moments, rays=moments.rays | {"time": record.times})
+        timed = replace(moments, rays=moments.rays | {"time": record.times}, measured=None)
         groups[f"sweep_{number}"] = to_dataset(timed).drop_vars([*SITE, "frequency"]).assign(own)
     site = {name: ((), scalars[name], describe(name)) for name in SITE}
     root = xr.Dataset(

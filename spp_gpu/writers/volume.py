@@ -11,7 +11,9 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.moments import CALIBRATION, Array, Attrs, Moments, describe
+from cpu_reference.products import SECOND_TRIP
+
+from ..model.moments import CALIBRATION, LIGHT, POSITIONS, Array, Attrs, Moments, describe, direction
 from ..model.named_arrays import METRES_PER_DEGREE, PARKED, SITE
 from ..support.checks import check_name
 from . import packing
@@ -23,7 +25,9 @@ if TYPE_CHECKING:
 IN_MEMORY = 1 << 25  # bytes
 UNDATED = np.datetime64("1970-01-02")  # results without a clock count from the day before
 RAY_TYPES = {"n_samples": "i4", "noise_h": "f8", "noise_v": "f8"}  # the rest are f4
+_IN_FILES = {"prt": "Time from one transmitted pulse to the next", "r_calib_radar_constant_h": "Radar constant H"}
 _PARAMETERS = ("prt", "nyquist_velocity", "n_samples", "frequency", "unambiguous_range", "prt_ratio", "scan_rate")
+_CONSTANT, _GAIN, _SAMPLE_CONSTANT = "r_calib_radar_constant_h", "r_calib_receiver_gain_hc", "for the samples"
 
 Block = dict[str, Callable[[], Array]]  # each field of some rays, from wherever it waits
 
@@ -49,6 +53,7 @@ class SweepRecord:
     velocity: NDArray[np.float64] | None = None
     fields: dict[str, None] = field(default_factory=dict)  # their names, in order
     blocks: list[Block] = field(default_factory=list)
+    is_clear: list[Callable[[], Array]] = field(default_factory=list)  # of each block, for a format that asks
     rays: list[dict[str, Array]] = field(default_factory=list)
     delay: np.timedelta64 = field(default_factory=lambda: np.timedelta64(0, "ns"))  # added to its times
 
@@ -69,7 +74,32 @@ class SweepRecord:
 
     def column(self, name: str) -> Array:
         blank = 0 if name == "n_samples" else np.nan
-        return np.concatenate([part.get(name, np.full(len(part["time"]), blank)) for part in self.rays])
+        values = np.concatenate([part.get(name, np.full(len(part["time"]), blank)) for part in self.rays])
+        if name == "prt" and self.polarization == "hv_alt":  # the transmitter's, which sends twice for each sample
+            return np.fmin(values, 2 * self.column("unambiguous_range") / LIGHT)
+        if name == "scan_rate" and len(self.rays) > 1:  # a part may have been too short to tell
+            return abs(values) * (direction({each: self.column(each) for each in POSITIONS}, self.mode) or 1)
+        return values
+
+
+def _standard(moments: Moments) -> dict[str, float]:
+    """Its scalars, with the radar constant for dBm at the waveguide. That needs the receiver's gain."""
+    scalars, gain = dict(moments.scalars), moments.attrs.get("spp_receiver_gain", 0.0)
+    if _CONSTANT in scalars:
+        scalars[_SAMPLE_CONSTANT] = scalars.pop(_CONSTANT)
+        if isinstance(gain, float):
+            scalars |= {_CONSTANT: scalars[_SAMPLE_CONSTANT] + gain} | ({_GAIN: gain} if gain else {})
+    return scalars
+
+
+def _is_clear(moments: Moments) -> NDArray[np.bool_]:
+    """(ray, gate): it was measured, and holds no echo. One that is lost under another trip is not known to be clear."""
+    fields, clear = moments.fields, np.ones((len(moments), len(moments.range)), bool)
+    if moments.measured is not None:
+        clear &= moments.measured
+    if "DBZH" in fields:
+        clear &= np.isnan(fields["DBZH"])
+    return clear & (fields["REMOVED"] & SECOND_TRIP == 0) if "REMOVED" in fields else clear
 
 
 class Volume:
@@ -89,7 +119,7 @@ class Volume:
         if not self._is_open:
             polarization = str(moments.attrs.get("polarization_mode", "hv_sim"))
             self.sweeps.append(
-                SweepRecord(moments.mode, moments.prt_mode, polarization, moments.scalars, moments.range)
+                SweepRecord(moments.mode, moments.prt_mode, polarization, _standard(moments), moments.range)
             )
         sweep, self._is_open = self.sweeps[-1], True
         sweep.range = max(sweep.range, moments.range, key=len)
@@ -103,6 +133,8 @@ class Volume:
             if not any(value is each or np.array_equal(value, each) for each in seen):  # type: ignore[arg-type]
                 seen.append(value)
         sweep.rays.append(moments.rays)
+        if self.options.format == "odim":
+            sweep.is_clear.append(self._kept(_is_clear(moments)))
         wanted = self.options.fields
         names = [name for name, values in moments.fields.items() if not wanted or name in wanted or values.ndim > 2]
         sweep.fields |= dict.fromkeys(names)
@@ -177,13 +209,15 @@ class Volume:
         merged: dict[str, float] = {}
         for sweep in self.sweeps[::-1]:
             merged |= {name: value for name, value in sweep.scalars.items() if value == value or name not in merged}
-        for name in CALIBRATION:
+        for name in (*CALIBRATION, _GAIN, _SAMPLE_CONSTANT):
             if len({sweep.scalars.get(name) for sweep in self.sweeps}) > 1:
                 del merged[name]
         for name, column in (("r_calib_noise_hc", "noise_h"), ("r_calib_noise_vc", "noise_v")):
             noise = np.concatenate([sweep.column(column) for sweep in self.sweeps]).astype(float)
             if (noise > 0).any():
                 merged[name] = float(10 * np.log10(np.median(noise[noise > 0])))
+        if (constant := merged.pop(_SAMPLE_CONSTANT, None)) is not None and "r_calib_noise_hc" in merged:
+            merged["r_calib_base_dbz_1km_hc"] = constant + merged["r_calib_noise_hc"]
         return merged
 
     @property
@@ -224,7 +258,8 @@ def cfradial_attrs(name: str) -> dict[str, object]:
         "instrument_parameters" if name in _PARAMETERS else "radar_calibration" if name.startswith("r_calib") else ""
     )
     group = "radar_parameters" if name.startswith("radar_") else group
-    return describe(name) | ({"meta_group": group} if group else {})
+    meant = {"long_name": _IN_FILES[name]} if name in _IN_FILES else {}
+    return describe(name) | meant | ({"meta_group": group} if group else {})
 
 
 def gate_spacing(metres: NDArray[np.float64]) -> float | None:

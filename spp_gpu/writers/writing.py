@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING
 
 from ..errors import DataWarning, InputError, naming
 from ..support.atomic_files import explaining, partial_name, replacing
-from .options import WriteOptions, write_options
+from ..support.paths import PathLike, given
+from .options import UNSTATED, Unstated, WriteOptions, write_options
 from .volume import Volume
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def write(
-    results: xr.Dataset | Iterable[xr.Dataset], path: str | os.PathLike[str], format: str = "cfradial1", *,
+    results: xr.Dataset | Iterable[xr.Dataset], path: PathLike, format: str = UNSTATED, *,
     compress: bool = False, fields: str | Iterable[str] | None = None,
 ) -> None:  # fmt: skip
     """Write one result of `process`, or several as the sweeps of a volume. The file appears whole or not at all.
@@ -40,7 +41,7 @@ def write(
     def warn(problem: str) -> None:
         warnings.warn(problem, DataWarning, stacklevel=2)
 
-    with gathering(path, write_options(format, compress, fields), warn) as volume:
+    with gathering(given(path), write_options(format, compress, fields), warn) as volume:
         for result in [results] if isinstance(results, xr.Dataset) else results:
             volume.add(from_dataset(result))
             volume.end_sweep()
@@ -56,6 +57,8 @@ def gathering(
     """A volume that is written to `path` if the block ends well."""
     # The spool lies beside the output, where there must be room for as much anyway.
     output = os.fspath(path)
+    if isinstance(options.format, Unstated) and output.lower().endswith((".h5", ".hdf5", ".hdf")):
+        warn(f"{output}: it is CfRadial, as no format was given; for ODIM, set the format odim")
     with replacing(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as spool, ExitStack() as stack:
         writer = import_module(f".{options.format}", __package__)
         volume = Volume(spool, options, lambda problem: warn(f"{output}: {problem}"), tick)

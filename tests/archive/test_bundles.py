@@ -1,18 +1,23 @@
 """Tar and zip files, URLs, and what else lies in a folder."""
 
 import builtins
+import gzip
 import io
 import os
 import shutil
 import tarfile
 import zipfile
+from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
 
 import spp_gpu as spp
 from spp_gpu.cli import main
+from spp_gpu.readers.sources.compression import zstd
 from tests.archive.test_run import done, outputs, run
-from tests.formats.builders import iwrf, pulses, save
+from tests.formats.builders import DWELL, iwrf, pulses, save
 
 SCAN = b"".join(iwrf(pulses(rays=1)))
 
@@ -73,3 +78,57 @@ def test_what_is_plainly_not_iq_is_passed_over_unless_it_was_named(archive, out)
     report = run(archive, out)
     assert (len(report.passed_over), report.failed) == (3, []) and "3 passed over" in str(report)
     assert main(["process", str(archive / "README"), str(archive / "day0"), "-o", str(out), "--workers", "0"]) == 1
+
+
+def damaged_headers(content, second):
+    return {
+        "a flipped bit": (content[:second] + b"?" + content[second + 1 :], 3),
+        "a zeroed header": (content[:second] + bytes(512) + content[second + 512 :], 3),
+        "the first header": (b"?" + content[1:], 3),
+        "cut in a header": (content[: second + 100], 1),
+        "cut between members": (content[:second], 1),
+    }
+
+
+@pytest.mark.parametrize("compress", [bytes, gzip.compress, zstd.compress])
+@pytest.mark.parametrize("damage", damaged_headers(b"", 0))
+def test_a_damaged_tar_gives_what_is_left_and_says_so(tmp_path, out, damage, compress):
+    whole = gzip.decompress(tar(tmp_path / "whole", {f"{n}.ts": SCAN for n in range(4)}).read_bytes())
+    content, left = damaged_headers(whole, 512 + len(SCAN) + -len(SCAN) % 512)[damage]
+    report = run(path := save(tmp_path / "day.tar", [compress(content)]), out)
+    assert len(done(report)) == left and "lost" in report.failed[0].error
+    with pytest.warns(spp.DataWarning, match="day.tar: .* lost"):
+        assert len(list(spp.read(path))) == left
+
+
+def test_tars_that_were_joined_give_all_their_members(tmp_path):
+    both = [tar(tmp_path / name, {f"{name}.ts": SCAN}).read_bytes() for name in "ab"]
+    assert len(list(spp.read(save(tmp_path / "both.tgz", both)))) == 2
+
+
+def test_a_zip_whose_directory_hides_a_member_says_so(archive, tmp_path):
+    content = bytearray(Path(shutil.make_archive(tmp_path / "day", "zip", archive / "day0")).read_bytes())
+    content[content.index(b"PK\x01\x02") + 33] = 0x10  # the length of the first member's comment
+    with pytest.warns(spp.DataWarning, match="should hold 3 members"):
+        list(spp.read(save(tmp_path / "day.zip", [content])))
+
+
+@pytest.mark.parametrize("pattern", ["2019/*.ts", "day/2019/*", "day.tgz/2019/a.ts"])
+def test_a_radars_table_applies_to_members(tmp_path, pattern):
+    bundle = tar(
+        tmp_path / "day.tgz",
+        {"2019/a.ts": SCAN, "2020/b.ts": b"".join(iwrf(pulses(rays=1).but(time=9 + np.arange(DWELL) / 1e3)))},
+    )
+    (settings := tmp_path / "radars.toml").write_text(f'[radar.old]\nfiles = "{pattern}"\nazimuth_offset = 90')
+    command = ["process", str(bundle), "--settings", str(settings), "--filter", "none", "--backend", "reference"]
+    assert main([*command, "-o", str(tmp_path / "one.nc")]) == 0
+    assert np.diff(xr.load_dataset(tmp_path / "one.nc")["azimuth"]) == pytest.approx(-90)
+
+
+def test_results_among_the_inputs_are_passed_over(archive, out):
+    for format, name in (("cfradial1", "a.nc"), ("odim", "a.h5")):
+        spp.write(
+            spp.process(next(spp.read(archive / "day0" / "scan0.iwrf_ts")), "none", "reference"), archive / name, format
+        )
+    report = run(archive, out)
+    assert (len(report.passed_over), report.failed) == (2, [])

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 
 import psutil
 import pytest
@@ -106,3 +107,11 @@ def test_an_existing_cluster(archive, undisturbed, out):
         assert not spp.process_archive(archive, out, scheduler=cluster.scheduler_address, **FLAGS).failed
         assert len(cluster.scheduler.workers) == 2
     assert_same_outputs(out, undisturbed)
+
+
+def test_a_cluster_without_workers_is_told(archive, out):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with LocalCluster(n_workers=0, **options) as cluster, warnings.catch_warnings():
+        warnings.filterwarnings("error", "the cluster has no worker")
+        with pytest.raises(UserWarning, match="waits until one joins"):
+            spp.process_archive(archive, out, scheduler=cluster.scheduler_address)

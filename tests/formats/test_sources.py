@@ -10,6 +10,7 @@ import pytest
 
 import spp_gpu as spp
 from spp_gpu.readers.labelled.containers import NETCDF4, NPZ, open_store
+from spp_gpu.readers.labelled.containers.hdf5 import keeping_children
 from spp_gpu.readers.sources import streams
 from spp_gpu.readers.sources.compression import zstd
 from spp_gpu.support.kept_memory import host_buffer
@@ -60,9 +61,10 @@ def test_an_npz_that_is_read_without_copies_keeps_its_checksum(tmp_path):
 
 
 @pytest.mark.parametrize("storage", [{}, {"chunks": (1, 5, 4)}, {"dtype": ">c16"}, {"compression": "gzip"}])
+@keeping_children()
 def test_hdf5_gives_the_same_however_it_is_stored(tmp_path, storage):
     values = (np.arange(120).reshape(6, 5, 4) * (1 + 2j)).astype(np.complex64)
-    for number in range(2):  # the second finds the child of the first
+    for number in range(2):
         with h5py.File(path := tmp_path / "a.h5", "w") as file:
             file.create_dataset("hh", data=values + number, **storage)
         with open_store(str(path), NETCDF4, host_buffer) as store:

@@ -15,6 +15,7 @@ from tests.sweeps import echoes
 SITE = {"latitude": 52.0, "longitude": 4.9, "altitude": 213.0}
 OPENERS = {"cfradial1": xradar.io.open_cfradial1_datatree, "cfradial2": xradar.io.open_cfradial2_datatree}
 FIELDS = ("DBZH", "DBTH", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP", "SNRH", "CCORH", "REMOVED")
+COMPASS = [45, 135, 225, 315]  # rays that need no other rows in ODIM
 
 
 def result_of(seed, gates, pulses=32, mask=False, **changes):
@@ -110,7 +111,17 @@ READERS = OPENERS | {"odim": xradar.io.open_odim_datatree}
 
 def sweeps_of(path, format):
     with READERS[format](path, first_dim="time") as tree:
-        return [tree[name].to_dataset().load() for name in tree.children if name.startswith("sweep")]
+        return [
+            tree[name].to_dataset().load().map(without_undetect) for name in tree.children if name.startswith("sweep")
+        ]
+
+
+def without_undetect(field):
+    """xradar masks only ODIM's nodata."""
+    if "_Undetect" not in field.attrs:
+        return field
+    code = field.attrs["_Undetect"] * field.encoding.get("scale_factor", 1) + field.encoding.get("add_offset", 0)
+    return field.where(abs(field - code) > 1e-5)
 
 
 @pytest.mark.parametrize("format", READERS)
@@ -118,7 +129,7 @@ def sweeps_of(path, format):
     "times", [[None] * 3, [1.7e9 + start + np.arange(4) for start in (20, 0, 10)]], ids=["none", "mixed"]
 )
 def test_sweeps_keep_their_rays_whatever_their_times(tmp_path, format, times):
-    results = [result_of(n, 20, elevation=n + 1.0, time=time, azimuth=[0, 1, 2, 3]) for n, time in enumerate(times)]
+    results = [result_of(n, 20, elevation=n + 1.0, time=time, azimuth=COMPASS) for n, time in enumerate(times)]
     spp.write(results, tmp_path / "volume", format)
     for found, result in zip(sweeps_of(tmp_path / "volume", format), results, strict=True):
         np.testing.assert_array_equal(found["elevation"], result["elevation"])
@@ -135,7 +146,7 @@ def test_two_radars_in_one_volume_get_a_warning(tmp_path, change, cause):
 
 @pytest.mark.parametrize("compress", [False, True])
 def test_odim_is_read_back(tmp_path, compress):
-    results = [result_of(n, 40, elevation=n + 0.5, azimuth=[45, 135, 225, 315]) for n in range(2)]
+    results = [result_of(n, 40, elevation=n + 0.5, azimuth=COMPASS) for n in range(2)]
     spp.write(results, path := tmp_path / "volume.h5", "odim", compress=compress)
     radar = pyart.aux_io.read_odim_h5(str(path), file_field_names=True)
     assert radar.fixed_angle["data"].tolist() == [0.5, 1.5] and radar.latitude["data"][0] == 52
@@ -160,7 +171,7 @@ def test_compression_halves_the_size_and_clips_nothing(tmp_path, format):
 
 @pytest.mark.parametrize("format", READERS)
 def test_a_masked_result_and_some_fields(tmp_path, format):
-    result = result_of(0, 40, azimuth=[0, 1, 2, 3])
+    result = result_of(0, 40, azimuth=COMPASS)
     masked = result.where(result["SQIH"] > 0.9)
     for given, fields in ((masked, "DBZH,REMOVED"), (masked[["DBZH", "REMOVED"]], None)):
         spp.write(given, tmp_path / "out", format, fields=fields)

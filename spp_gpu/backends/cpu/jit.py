@@ -1,7 +1,6 @@
 """How the kernels are compiled and cached."""
 
 import hashlib
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,9 +11,12 @@ from numba.core import event
 
 import cpu_reference
 
-from ...support.compile_cache import Function, cached, inline, stage
+from ...support.compile_cache import Function, cached, inline, is_cached, stage
+from ...support.notices import tell
 
 __all__ = ["announcing", "entry", "inline", "stage"]
+_ONCE = "This happens once."
+_ALWAYS = "No cache can be written, so every run does this; set NUMBA_CACHE_DIR to a folder that can."
 
 
 def entry(function: Function) -> Function:
@@ -36,7 +38,7 @@ def announcing(kernel: Any, what: str) -> Iterator[None]:
     class Announcer(event.Listener):
         def on_start(self, happening: Any) -> None:
             if happening.data["dispatcher"] is kernel and threading.get_ident() == own_thread:  # each has a listener
-                print(f"spp-gpu: compiling {what} for this processor. This happens once.", file=sys.stderr)
+                tell(f"compiling {what} for this processor. {_ONCE if is_cached(kernel) else _ALWAYS}")
 
         def on_end(self, happening: Any) -> None:
             pass

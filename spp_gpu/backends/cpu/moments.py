@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_reference.products import NO_SQI, NO_VELOCITY, NO_WIDTH, REMOVALS
+from cpu_reference.products import NO_SQI, NO_VELOCITY, NO_WIDTH, REMOVALS, UNMEASURED
 
 from ..tables import Floats
 from . import clock
@@ -46,7 +46,7 @@ def _block(own: Floats, gate: int, gain: float, speed: float, radar: Calibration
     h, noise, flags = load(own, (HH, gate)), load(own, (NOISE, gate)), load(own, (FLAGS, gate))
     h, total = where(h > 0, h, MISSING), DECIBEL * log(load(own, (TOTAL, gate)) - noise)
     to_dbz = load(radar.to_dbz, gate) - gain
-    store(out, (REMOVED, gate), _below(flags, REMOVALS + 1))
+    store(out, (REMOVED, gate), _below(flags, REMOVALS + 1) + where(load(own, (TOTAL, gate)) > 0, 0, UNMEASURED))
     if not anywhere(h > 0):
         for field in range(REMOVED):
             store(out, (field, gate), total + to_dbz if field == DBTH else h)

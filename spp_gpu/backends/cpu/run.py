@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -24,10 +25,17 @@ _UNTIMED = np.zeros(0, np.int64)
 _CHAINS = Shelf[Chain]()
 
 
+def default_threads() -> int:
+    """Numba's count. Asking for it would start Numba's pool, and fix the start method of `multiprocessing`."""
+    if getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False):
+        return int(numba.get_num_threads())
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
 def start(job: Job, ticks: Ticks = _UNTIMED) -> Callable[[], Output]:
     """The work is done on return."""
     output, lock = Output.empty(job), threading.Lock()
-    threads = min(job.threads or numba.get_num_threads(), job.sweep.shape[0])
+    threads = min(job.threads or default_threads(), job.sweep.shape[0])
     left = [deque([group.rays]) for group in job.groups]  # of each group, the rays that no thread has taken
 
     def take(waiting: deque[NDArray[np.intp]], most: int) -> NDArray[np.intp] | None:

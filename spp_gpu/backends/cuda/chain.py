@@ -10,7 +10,7 @@ import cupy
 import numpy as np
 from numpy.typing import NDArray
 
-from ..job import FIELDS, PIPELINES, Job, Output, as_slice
+from ..job import FIELDS, PIPELINES, Compact, Job, Output, as_slice
 from ..plan import CODED, Plan, Series
 from ..tables import WORD, padded, unpack
 from . import decode, objects
@@ -36,11 +36,12 @@ def bytes_per_ray(plan: Plan) -> int:
 class DeviceOutput(Output):
     """Of CuPy arrays."""
 
-    def compact(self) -> tuple[cupy.ndarray, cupy.ndarray]:
+    def compact(self, own_gates: int) -> Compact:
         removed: cupy.ndarray = self.fields[FIELDS.index("REMOVED")]
         with removed.device:
-            made = cupy.empty(removed.shape, np.uint8), cupy.empty((2, len(removed)), np.float64)
-            _compact.threads(removed.size, *removed.shape, removed, self.noise, *made)
+            flags, measured = (cupy.empty(removed.shape, kind) for kind in (np.uint8, bool))
+            made = Compact(flags, measured, cupy.empty((2, len(removed)), np.float64))
+            _compact.threads(removed.size, *removed.shape, own_gates, removed, self.noise, *made)
         return made
 
 

@@ -29,7 +29,7 @@ KERNEL fields(Shape s, const Products* products, const int* shifts, const float*
     put(CCORH, level - total);
     put(LDR, decibels(own.vh) - level + ldr_offset);
     put(SQIH, unless(flag::NO_SQI) + fminf(magnitude(lag) / (own.h + own.noise), 1));
-    put(REMOVED, int(own.flags) & flag::REMOVALS);
+    put(REMOVED, (int(own.flags) & flag::REMOVALS) + (own.total > 0 ? 0 : flag::UNMEASURED));
 }
 
 // A warp for each gate: the picture `out` of hh in dBZ, and NaN outside the mask.
@@ -45,9 +45,10 @@ KERNEL spectra(Shape s, const float2* series, const unsigned* mask, int taper, b
 }
 
 // A thread for each gate. See `Output.compact`.
-KERNEL compact(int rays, int gates, const float* removed, const double* known, unsigned char* bytes, double* noise) {
+KERNEL compact(int rays, int gates, int own_gates, const float* removed, const double* known, unsigned char* bytes,
+               bool* measured, double* noise) {
     const Place at = place({rays, 0, gates, 0}, thread_number());
     if (at.ray >= rays) return;
-    bytes[at.id] = int(removed[at.id]);
+    bytes[at.id] = int(removed[at.id]), measured[at.id] = removed[at.id] < flag::UNMEASURED || at.gate >= own_gates;
     if (at.gate == 0) noise[at.ray] = known[4 * at.ray], noise[rays + at.ray] = known[4 * at.ray + 1];
 }

@@ -18,6 +18,7 @@ from ..pulses.table import (
     OPENS_VOLUME,
     STARTS,
     SUSPECT,
+    UNKNOWN_GAIN,
     Layout,
     PulseTable,
     Setup,
@@ -126,6 +127,7 @@ class Parser:
         arguments = {
             "wavelength": _LIGHT / own["frequency"] if own["frequency"] > 1000 else own["wavelength"],
             "radar_constant": (level if level > 0 else level - noise) if math.isfinite(level - noise) else None,
+            **UNKNOWN_GAIN,
             "recorded_noise_h": from_decibels(noise),
             "recorded_noise_v": from_decibels(own["noise_v"]),
             **(site if any(site.values()) else {}),

@@ -13,7 +13,7 @@ from ...model.limits import MAX_PACKET
 from ...model.samples import Bytes, Encoding
 from ..options import OptionsFor
 from ..pulses import polarisation
-from ..pulses.table import SUSPECT, Layout, PulseTable, Setup, from_decibels, nanoseconds
+from ..pulses.table import SUSPECT, UNKNOWN_GAIN, Layout, PulseTable, Setup, from_decibels, nanoseconds
 from ..sources.source import Source
 from .framing import Framer, Offsets, headers, runs_of, structure, walk_by_guessing
 
@@ -73,6 +73,7 @@ def _setup(own: NDArray[np.void], refusal: str) -> Setup:
         "wavelength": wavelength,
         "beam_width": beam_width,
         "radar_constant": given["dbz0"] - 10 * math.log10(noise_h) if given.get("dbz0") and noise_h else None,
+        **UNKNOWN_GAIN,
         "recorded_noise_h": noise_h,
         "recorded_noise_v": noise_v,
     }

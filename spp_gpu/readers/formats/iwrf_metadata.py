@@ -127,6 +127,7 @@ class Metadata:
         arguments = {
             "wavelength": wavelength and wavelength / 100,
             "radar_constant": radar_constant(*(self._get(CALIBRATION, at) for at in (148, 116, 108, 132, 280))),
+            "receiver_gain": self._get(CALIBRATION, 132) or 0.0,
             "zdr_offset": self._get(CALIBRATION, 212),
             "ldr_offset": self._get(CALIBRATION, 216),
             # Alternating pulses need the system's phase out of PHIDP, or the velocity is unfolded wrongly.

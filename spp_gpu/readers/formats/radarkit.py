@@ -12,7 +12,19 @@ from ...errors import InputError
 from ...model.limits import MAX_GATES, MAX_PACKET
 from ...model.samples import Bytes, Encoding
 from ..options import OptionsFor
-from ..pulses.table import ENDS, IDLE, OPENS_VOLUME, STARTS, SUSPECT, Layout, PulseTable, Setup, nanoseconds, text
+from ..pulses.table import (
+    ENDS,
+    IDLE,
+    OPENS_VOLUME,
+    STARTS,
+    SUSPECT,
+    UNKNOWN_GAIN,
+    Layout,
+    PulseTable,
+    Setup,
+    nanoseconds,
+    text,
+)
 from ..sources.source import Source
 from .framing import Framer, Offsets, Records, headers, runs_of, structure, to_little_endian, walk_by_guessing
 
@@ -76,6 +88,7 @@ class _FileHeader:
             "altitude": height,
             "wavelength": wavelength or None,
             "radar_constant": system_h + filter_h - gain - 10 * math.log10(gate_size / 150),
+            **UNKNOWN_GAIN,
             "zdr_offset": system_h + filter_h - system_v - filter_v + system_zdr + filter_zdr,
             "phidp_offset": math.degrees(system_phase + filter_phase),
             "recorded_noise_h": noise_h if 0 < noise_h < math.inf and not self.raw else None,

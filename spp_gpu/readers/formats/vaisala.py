@@ -16,6 +16,7 @@ from ..pulses.table import (
     IDLE,
     SENT_H,
     SUSPECT,
+    UNKNOWN_GAIN,
     Layout,
     PulseTable,
     Setup,
@@ -116,6 +117,8 @@ class _Info:
             arguments = {
                 "wavelength": wavelength and wavelength / 100,
                 "radar_constant": None if noise is None or base is None else base - noise,
+                **UNKNOWN_GAIN,
+                "zdr_offset": self.number("fGdrOffset"),
                 "recorded_noise_h": from_decibels(noise),
                 "recorded_noise_v": from_decibels(self.number("fNoiseDBm", 1)),
             }

@@ -15,7 +15,7 @@ from ...model.sweep import NOISES
 from ..options import OptionsFor
 from ..pulses import windows
 from ..pulses.series import Piece, SweepEnd
-from ..pulses.table import Layout, PulseTable, Setup, from_decibels
+from ..pulses.table import UNKNOWN_GAIN, Layout, PulseTable, Setup, from_decibels
 from ..sources.source import Notes, Source
 from .containers.store import Store
 from .variables import MOST_VALUES, Block, text, whole
@@ -78,7 +78,7 @@ def pieces(
         columns["phase"] = np.broadcast_to(np.asarray(arguments.pop("tx_phase"), float), count)[:, None]
     cohered, mode = bool(arguments.pop("cohered", False)), str(arguments.pop("mode", "")) or None
     layout = Layout(ranges=tuple(np.ravel(np.asarray(arguments.pop("range", ())))), coded=cohered or "phase" in columns)
-    for name in arguments.keys() - {"attrs"}:
+    for name in arguments.keys() - {"attrs", *UNKNOWN_GAIN}:
         values = np.ravel(np.asarray(arguments[name]))
         arguments[name] = values[None] if name in NOISES and len(values) == gates else values[0]
     pulses = ArrayPulses(
@@ -113,5 +113,11 @@ def frxx(store: Store, radar: str, notes: Notes, options_for: OptionsFor) -> Ite
     mirrored = text(store.attrs.get("phase_direction", "")) == "reversed"
     blocks = {"hh": reader(0), "vv": reader(1)}
     return pieces(
-        (count, gates), blocks, named_arrays.settled(arguments, notes.warn), radar, notes, options_for, mirrored
+        (count, gates),
+        blocks,
+        named_arrays.settled(arguments, notes.warn) | UNKNOWN_GAIN,
+        radar,
+        notes,
+        options_for,
+        mirrored,
     )

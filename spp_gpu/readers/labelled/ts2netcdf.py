@@ -92,6 +92,7 @@ def _arguments(store: Store, notes: Notes, is_alternating: bool) -> dict[str, ob
         "wavelength": wavelength / 100 if wavelength > 0 else None,
         "beam_width": beam if beam > 0 else None,
         "radar_constant": radar_constant(base, noise, constant, gain, correction),
+        "receiver_gain": gain or 0.0,
         "phidp_offset": -(_header(store, "cal_phidp_rot_deg") or 0) if is_alternating else None,
         "recorded_noise_h": from_decibels(noise),
         "recorded_noise_v": from_decibels(_header(store, "cal_noise_dbm_vc")),

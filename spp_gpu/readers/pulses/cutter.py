@@ -26,14 +26,6 @@ def _with_given_angles(window: PulseTable, options: ReadOptions) -> PulseTable:
     return replace(window, **{name: np.full(len(window), options.overrides[name]) for name in names})
 
 
-def _before_pause(window: PulseTable, closed: str) -> tuple[PulseTable, str]:
-    """A long pause closes a window. One stray time stamp does not."""
-    pause = 1 + scans.first(abs(np.diff(window.time)) > LONGEST_PAUSE)
-    if pause < len(window) - 1 and abs(int(window.time[pause + 1]) - int(window.time[pause - 1])) > LONGEST_PAUSE:
-        return window[:pause], MARKED
-    return window, closed
-
-
 def _settled(end: scans.End, count: int, closed: str, sweep: OpenSweep) -> tuple[scans.End, int]:
     """The end as far as a window of `count` pulses can tell, and the pulse by which its rays must end."""
     if closed or (end.cause and end.stop <= count * 3 // 4):
@@ -55,7 +47,7 @@ class Cutter:
     def cut(self, window: PulseTable, closed: str) -> Generator[Piece | SweepEnd, None, int]:
         """Yield what the window settles, and return how many pulses are done with. No sweep outlasts a `closed` one."""
         options = self.options_for(window.setup[0].radar)
-        window, closed = _before_pause(_with_given_angles(window, options), closed)
+        window, closed = self.before_pause(_with_given_angles(window, options), closed)
         if self.sweep is None and (skipped := self.begin(window, closed, options)):
             return skipped
         sweep = self.sweep
@@ -76,6 +68,19 @@ class Cutter:
         if ends:
             yield from self.finish(sweep, end, is_whole=sweep.marked and bool(window.flags[used - 1] & ENDS))
         return used
+
+    def before_pause(self, window: PulseTable, closed: str) -> tuple[PulseTable, str]:
+        """A long pause closes a window. One stray time stamp does not."""
+        for at in (np.flatnonzero(abs(np.diff(window.time[:-1])) > LONGEST_PAUSE) + 1).tolist():
+            before, after = window.time[max(at - 2, 0) : at], window.time[at : at + 2]
+            if abs(np.subtract.outer(after, before)).min() > LONGEST_PAUSE:
+                seconds, moved = (int(after[0]) - int(before[-1])) / 1e9, window.azimuth[at] - window.azimuth[at - 1]
+                goes_on = window.counter[at] - window.counter[at - 1] in (0, 1) and abs(scans.signed(moved)) < 1
+                if seconds < 0 or goes_on:
+                    where = f"at byte {window.position[at]:,}"
+                    self.notes.warn_once(f"the clock jumps by {seconds:+,.0f} s {where}, so a new sweep begins there")
+                return window[:at], MARKED
+        return window, closed
 
     def begin(self, window: PulseTable, closed: str, options: ReadOptions) -> int:
         """Begin a sweep, or return how many pulses come before it."""
@@ -134,7 +139,8 @@ class Cutter:
         dwell = sweep.rhythm.dwell if sweep.rhythm else sweep.dwell
         between_rays = numbers % dwell == 0
         if options.azimuth_step and sweep.scan.moving == scans.AZIMUTH:
-            between_rays = np.append(False, np.diff(np.rint(path.angles[scans.AZIMUTH] / options.azimuth_step)) != 0)
+            true = path.angles[scans.AZIMUTH] + (options.azimuth_offset or 0)
+            between_rays = np.append(False, np.diff(np.rint(true / options.azimuth_step)) != 0)
         end = scans.end(path, sweep.scan, dwell, between_rays, bool(closed))
         # Notices come early and late, so they count only where nothing else divides the sweeps.
         ordered = np.maximum.accumulate(window.time)

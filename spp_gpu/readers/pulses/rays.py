@@ -69,7 +69,8 @@ class OpenSweep:
                 and len(self.prts) < 2
             ):
                 reach = limit if limit >= len(pulses) else limit - rhythm.dwell
-                return dwells.centred(pulses, times, rhythm, path.angles[scans.AZIMUTH], options.azimuth_step, reach)
+                true = path.angles[scans.AZIMUTH] + (options.azimuth_offset or 0)
+                return dwells.centred(pulses, times, rhythm, true, options.azimuth_step, reach)
             self.notes.warn_once("its waveform sets the dwells, so azimuth_step was not applied")
         return dwells.in_turn(pulses, times, rhythm, numbers, limit)
 
@@ -101,7 +102,7 @@ class OpenSweep:
             )
         azimuth, elevation = path.angles[:, picked].mean(axis=-1)
         if found.centres is not None:
-            azimuth = found.centres
+            azimuth = found.centres - (options.azimuth_offset or 0)  # as the file has it
             for ray, centre in enumerate(azimuth.tolist()):  # windows overlap, and so does a turn's end
                 sound[ray] &= centre not in self.centres
                 self.centres.add(centre)

@@ -72,8 +72,14 @@ def arguments(
         "prt": prt * polarisation.interval if prts.all() else None,
         "vv_delay": prts[:, 0] * polarisation.vv_delay,
         "range": _ranges(setup.layout, channels["hh"].gates, options),
-        "time": table.time[picked[:, picked.shape[1] // 2]].astype("datetime64[ns]"),
+        "time": _middle(table.time, picked).astype("datetime64[ns]"),
     }
+
+
+def _middle(times: NDArray[np.int64], picked: Indices) -> NDArray[np.int64]:
+    """Each ray's time: the median of three, as one stamp may stray."""
+    around = np.clip(picked.shape[1] // 2 + np.arange(-1, 2), 0, picked.shape[1] - 1)
+    return np.sort(times[picked[:, around]], axis=1)[:, 1]
 
 
 def other_packing(samples: Packed) -> str | None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...model.samples import Encoding
 from .polarisation import SIMULTANEOUS, Polarisation
 
+UNKNOWN_GAIN = {"receiver_gain": "unknown"}  # among the arguments, beside a radar constant that holds that gain
 DEFAULT_DWELL = 64  # pulses, for files that do not say
 
 # Bits of `flags`.

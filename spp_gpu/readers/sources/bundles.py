@@ -6,19 +6,25 @@ import io
 import lzma
 import re
 import stat
+import struct
 import tarfile
 import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from typing import IO, NamedTuple
+from contextlib import contextmanager, suppress
+from typing import IO, NamedTuple, Self
 
 from ...errors import InputError
+from ...support.paths import is_url, public, without_query
+from .compression import Warn, decompressed
+from .source import BLOCK
 from .streams import Peekable, open_binary
 
-SUFFIX = re.compile(r"\.(zip|tar|tar\.(gz|bz2|xz)|tgz|tbz2?|txz)$", re.IGNORECASE)
+SUFFIX = re.compile(r"\.(zip|tar|tar\.(gz|bz2|xz|zst)|tgz|tbz2?|txz|tzst)$", re.IGNORECASE)
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError, NotImplementedError)
+_ZIP_END = 22  # bytes of the record that ends a zip, without its comment
+_ZEROS, _NO_BYTES = "EOFHeaderError", "EmptyHeaderError"  # in place of a tar header; the first marks its end
 
 
 class Member(NamedTuple):
@@ -29,12 +35,16 @@ class Member(NamedTuple):
     is_link: bool  # or a device; it has no content
 
 
+def _kind(path: str) -> str:
+    return "zip" if without_query(path).lower().endswith(".zip") else "tar"
+
+
 def is_bundle(path: str) -> bool:
-    if not SUFFIX.search(path) or "::" in path:
+    if not SUFFIX.search(without_query(path)) or (is_url(path) and "::" in without_query(path)):
         return False
     with suppress(OSError, InputError, *_DAMAGE):
-        if path.lower().endswith(".zip"):
-            with open_binary(path) as file, zipfile.ZipFile(file) as bundle:
+        if _kind(path) == "zip" and not is_url(path):
+            with zipfile.ZipFile(path) as bundle:
                 return not (bundle.namelist() and all(name.endswith(".npy") for name in bundle.namelist()))
     return True
 
@@ -71,29 +81,62 @@ class _Content:
         return (entry.isfile() and bundle.extractfile(entry)) or io.BytesIO()
 
 
-def _entries(file: IO[bytes], kind: str) -> Iterator[tuple[str, str, _Content, bool]]:
-    if kind == "zip":
-        with zipfile.ZipFile(file) as zipped:
-            for info in sorted(zipped.infolist(), key=lambda info: info.filename):
-                if not info.is_dir():
-                    yield (
-                        info.filename,
-                        f"{info.file_size} {info.CRC}",
-                        _Content(zipped, info),
-                        stat.S_ISLNK(info.external_attr >> 16),
-                    )
-        return
-    with tarfile.open(fileobj=file) as tar:  # taken in order, members only ever seek forward
+Entries = Iterator[tuple[str, str, _Content, bool]]  # name, stamp, content, and whether it is a link
+
+
+def _of_zip(file: IO[bytes], warn: Warn) -> Entries:
+    with zipfile.ZipFile(file) as zipped:
+        file.seek(max(file.seek(0, io.SEEK_END) - _ZIP_END - len(zipped.comment), 0))
+        mark, listed = struct.unpack_from("<4s6xH", file.read(_ZIP_END))
+        if mark == b"PK\x05\x06" and listed != 0xFFFF and listed != len(zipped.infolist()) % 0x10000:
+            warn(f"it should hold {listed} members, and its damaged directory shows {len(zipped.infolist())}")
+        for info in sorted(zipped.infolist(), key=lambda info: info.filename):
+            if not info.is_dir():
+                is_link = stat.S_ISLNK(info.external_attr >> 16)
+                yield info.filename, f"{info.file_size} {info.CRC}", _Content(zipped, info), is_link
+
+
+def _of_tar(file: IO[bytes], warn: Warn) -> Entries:
+    """`tarfile` would take a damaged header, or the end of the bytes, for the end of the archive."""
+    failures: list[tuple[int, str]] = []  # since the last member
+
+    class Header(tarfile.TarInfo):
+        @classmethod
+        def fromtarfile(cls, tar: tarfile.TarFile) -> Self:
+            start = tar.offset
+            try:
+                return super().fromtarfile(tar)
+            except tarfile.HeaderError as error:
+                if not failures or failures[-1][1] != type(error).__name__:
+                    failures.append((start, type(error).__name__))
+                raise
+
+    def damage() -> list[int]:
+        return [start for start, kind in failures if kind not in (_ZEROS, _NO_BYTES)]
+
+    stream = decompressed(raw := Peekable(file), warn)
+    if stream is raw and file.seekable() and isinstance(getattr(file, "raw", None), io.FileIO):
+        file.seek(0)  # so that members which are not wanted need not be read
+        source, mode = file, "r:"
+    else:
+        source, mode = io.BufferedReader(stream), "r|"
+    with tarfile.open(fileobj=source, mode=mode, bufsize=BLOCK // 16, tarinfo=Header, ignore_zeros=True) as tar:  # type: ignore[call-overload]
         for entry in tar:
+            if damage():
+                warn(f"its bytes {failures[0][0]:,} to {entry.offset:,} are damaged, and the members there are lost")
+            failures.clear()
             if not entry.isdir():
                 yield entry.name, f"{entry.size} {entry.mtime}", _Content(tar, entry), not entry.isfile()
+    if damage() or [kind for _, kind in failures[:1]] != [_ZEROS]:
+        end = failures[0][0] if failures else tar.offset
+        warn(f"it is damaged or cut short at byte {end:,}, and any later members are lost")
 
 
-def members(path: str) -> Iterator[Member]:
-    """A zip's by name, and a tar's as they are stored."""
-    kind, seen = "zip" if path.lower().endswith(".zip") else "tar", Counter[str]()
-    with ExitStack() as stack:
-        entries = _entries(stack.enter_context(open_binary(path)), kind)
+def members(path: str, warn: Warn) -> Iterator[Member]:
+    """A zip's by name, and a tar's as they are stored. `warn` is told of members that are lost."""
+    kind, seen = _kind(path), Counter[str]()
+    with open_binary(path, seeks=kind == "zip") as file:
+        entries = (_of_zip if kind == "zip" else _of_tar)(file, warn)
         while True:
             with _damage_named():
                 if not (entry := next(entries, None)):
@@ -101,4 +144,4 @@ def members(path: str) -> Iterator[Member]:
             name, stamp, content, is_link = entry
             seen[name] += 1
             copy = f"#{seen[name]}" * (seen[name] > 1)
-            yield Member(f"{kind}://{name}{copy}::{path}", name, stamp, Peekable(content), is_link)
+            yield Member(f"{kind}://{name}{copy}::{public(path)}", name, stamp, Peekable(content), is_link)

@@ -14,6 +14,7 @@ import numpy as np
 from ...errors import DataWarning, InputError, SweepRefused
 from ...model.limits import PIECE_BYTES
 from ...model.samples import Bytes
+from ...support.paths import public
 
 BLOCK = 1 << 20  # bytes read at a time where no other amount suggests itself
 MOST_WARNINGS = 20
@@ -55,7 +56,7 @@ class Notes:
         self._tell(SweepRefused, problem)
 
     def _tell(self, kind: type[DataWarning], problem: str) -> None:
-        (self._report or warnings.warn)(kind(f"{self.name}: {problem}"))
+        (self._report or warnings.warn)(kind(public(f"{self.name}: {problem}")))
 
 
 class Source:

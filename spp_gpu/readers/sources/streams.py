@@ -12,32 +12,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
-from ...errors import InputError
+from ...support.paths import is_url
+from . import remote
 from .source import BLOCK, Stream
 
 STEP, MOST_READERS = 4 * BLOCK, 4  # bytes that one thread reads at a time; more threads only share the memory's speed
 
 
-def is_url(path: str) -> bool:
-    return "://" in path and not os.path.exists(path)
-
-
 @contextmanager
-def open_binary(path: str) -> Iterator[IO[bytes]]:
-    """`path` is a file, an fsspec URL, or `-` for standard input."""
+def open_binary(path: str, seeks: bool = False) -> Iterator[IO[bytes]]:
+    """`path` is a file, an fsspec URL, or `-` for standard input. A caller that `seeks` must say so."""
     if path == "-":
         yield sys.stdin.buffer
-    elif is_url(path):
-        import fsspec
-
-        try:
-            system, inner = fsspec.core.url_to_fs(path)
-        except (ImportError, ValueError) as error:
-            raise InputError(str(error)) from None
-        with system.open(inner, "rb") as file:  # `system` must stay alive: an archive closes with it
-            yield file
     else:
-        with open(path, "rb") as file:
+        with remote.opened(path, seeks) if is_url(path) else open(path, "rb") as file:
             yield file
 
 

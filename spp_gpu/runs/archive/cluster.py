@@ -77,6 +77,7 @@ class _Dispatcher:
         self.running, self.ended = dict[Future, Task](), queue.SimpleQueue[Future]()
         self.again, self.suspects = deque[Task](), deque[Task]()
         self.sound, self.barred = set[str](), set[str]()  # workers, by name
+        self.has_waited = False
         self.faults, self.remarks = Counter[Task](), dict[Task, str]()
 
     def results(self, tasks: Iterable[Task]) -> Iterator[FileResult]:
@@ -97,6 +98,9 @@ class _Dispatcher:
                     yield result
             if self.local is not None:
                 self.local.revive()
+            elif not (self.has_waited or self.workers()):
+                self.has_waited = True
+                self.note("the cluster has no worker; the run waits until one joins it")
 
     def workers(self) -> dict[str, int]:
         """The threads of each worker of an outside cluster that may still be used, by its name."""

@@ -9,12 +9,13 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
 from ...errors import InputError
 from ...support.atomic_files import locks_work, replacing
+from ...support.paths import public
 from .inputs import STATE_FOLDER
 
 VERSION = 1
@@ -32,6 +33,8 @@ class Entry:
     settings: str = ""  # their digest
     output_stamp: str = ""
     result: dict[str, Any] = field(default_factory=dict)  # what the report says of it
+    seal: str = ""  # see `Input`; releases before 0.3 wrote neither this nor the next
+    fingerprint: str = ""  # of the input's content
 
 
 class Journal:
@@ -48,9 +51,16 @@ def _line(entry: Entry) -> str:
     return json.dumps(vars(entry)) + "\n"
 
 
+def _discreet(entry: Entry) -> Entry:
+    """Releases before 0.3 stored URLs as they were given."""
+    warnings = list(map(public, entry.result.get("warnings", [])))
+    place = entry.place.partition("?")[0] if public(entry.input) != entry.input else entry.place
+    return replace(entry, input=public(entry.input), place=place, result=entry.result | {"warnings": warnings})
+
+
 def _read(path: Path) -> tuple[dict[str, Entry], bool]:
     """The entries by output, and whether the file is better written afresh."""
-    entries, count, line = {}, 0, b""
+    entries, count, line, has_secrets = {}, 0, b"", False
     with suppress(FileNotFoundError), open(path, "rb") as file:
         try:
             version = json.loads(line := file.readline())["version"]
@@ -61,8 +71,9 @@ def _read(path: Path) -> tuple[dict[str, Entry], bool]:
         for count, line in enumerate(file, 1):  # noqa: B007
             with suppress(ValueError, TypeError):  # torn by a power cut: that file is made again
                 entry = Entry(**json.loads(line))
-                entries[entry.output] = entry
-    return entries, not line.endswith(b"\n") or count > 3 * len(entries)
+                has_secrets |= public(entry.input) != entry.input
+                entries[entry.output] = _discreet(entry) if has_secrets else entry
+    return entries, has_secrets or not line.endswith(b"\n") or count > 3 * len(entries)
 
 
 @contextmanager

@@ -7,32 +7,34 @@ import os
 import re
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import Any
 
 from ... import __version__, backends
 from ...errors import BackendError, DataWarning, InputError, describe_error, named
 from ...filters import FILTERS
+from ...readers.labelled.containers.hdf5 import keeping_children
 from ...readers.sources import compression
 from ...support.atomic_files import is_disk_full, remove_partials
 from ...support.checks import check_flag, check_number
+from ...support.paths import PathLike, given, public
 from ...writers.options import SUFFIXES
 from .. import report
 from ..conversion import Task, convert
 from ..report import DEVICE, DISK, FileResult, Report
 from ..settings import Settings, load
 from . import devices, inputs
+from .identity import Identities, fingerprint, is_rounded
 from .inputs import Input, stamp_of
 from .journal import Entry, Journal, open_journal
 from .names import Names
 from .unpacking import Unpacker
 from .volumes import STAMP, Grouping
 
-PathLike = str | os.PathLike[str]
 _REMEMBERED = (
     "warnings",
     "radar",
@@ -77,18 +79,18 @@ def process_archive(
         volumes: Group files of one cut each by radar, time and cut number, and make one output of each volume.
         flags: Any key of a settings file, such as `filter` or `backend`. They win over the file.
     """
-    start, chosen, folder = time.perf_counter(), load(settings, flags), _folder(output)
+    start, chosen, folder = time.perf_counter(), load(settings, flags), _folder(given(output))
     _check_resources(chosen, workers, scheduler, threads)
     check_flag("redo", redo)
     check_flag("volumes", volumes)
-    listed = [sources] if isinstance(sources, str | os.PathLike) else sources
-    files = inputs.find([os.fspath(source) for source in listed], folder)
+    listed = [sources] if isinstance(sources, str | bytes | os.PathLike) else sources
+    files = inputs.find([given(source) for source in listed], folder)
     if not files or (len(files) == 1 and files[0].problem):
         raise InputError(named(files[0].path, files[0].problem) if files else "there is no input")
     report_path = os.path.join(folder, report.NAME)
     if report_path in (file.path for file in files) and not report.is_report(report_path):
         raise InputError(f"{report_path}: the report would overwrite this input")
-    with open_journal(folder) as journal, closing(Unpacker(folder)) as unpacker:
+    with open_journal(folder) as journal, closing(Unpacker(folder)) as unpacker, keeping_children():
         own = {os.path.join(folder, name) for name in (*journal.entries, report.NAME)} | {chosen.path}
         grouping = Grouping(chosen, Path(folder, inputs.STATE_FOLDER, "headings.jsonl")) if volumes else None
         run = _Run(folder, chosen, journal, unpacker, grouping, redo, progress)
@@ -99,15 +101,15 @@ def process_archive(
                 for result in outcomes:
                     run.record(result)
         finally:
-            remove_partials(os.path.join(folder, entry.output) for entry, _ in run.claims.values())
+            remove_partials(run.attempted)  # also of workers that died before another succeeded
         whole = run.report(round(time.perf_counter() - start, 3))
-        report.save(whole, report_path)
+        report.save(report.with_earlier(whole, report_path), report_path)
     return whole
 
 
-def _folder(output: PathLike) -> str:
-    if "://" in os.fspath(output):
-        raise InputError(f"{output}: outputs must be on a file system, not at a URL")
+def _folder(output: str) -> str:
+    if "://" in output:
+        raise InputError(f"{public(output)}: outputs must be on a file system, not at a URL")
     if os.path.exists(output) and not os.path.isdir(output):
         raise InputError(f"{output}: the output of an archive must be a folder")
     return os.path.abspath(output)
@@ -152,23 +154,34 @@ class _Run:
             for entry in journal.entries.values()
             if entry.output.endswith(self.suffix) and entry.input_stamp.startswith(STAMP) == bool(grouping)
         ]
-        self.by_path = {entry.input: entry for entry in entries}
-        self.by_look = {(entry.place, entry.input_stamp): entry for entry in entries}
+        self.identities, self.attempted = Identities(journal, entries, self.fingerprint_of), list[str]()
+        self.by_path, self.files = self.identities.by_path, dict[str, Input]()
+        self.fingerprints = dict[str, str]()
 
     def begin(self, files: list[Input]) -> None:
         folder, entries = self.folder, self.journal.entries
         inside = (file.path[len(folder) + 1 :] for file in files if file.path.startswith(folder + os.sep))
         self.names, self.total = Names([*entries, report.NAME, *inside], self.suffix), 0
         remove_partials(os.path.join(folder, entry.output) for entry in entries.values() if not entry.settings)
+        self.files = {file.path: file for file in files}
         self.bundles = [file for file in files if file.is_bundle]
-        self.to_do = self.sort_out(self.grouped([file for file in files if not file.is_bundle], {}))
+        self.to_do = self.sort_out(self.grouped([file for file in files if not file.is_bundle]))
 
-    def grouped(self, files: list[Input], stored_at: Mapping[str, str]) -> list[Input]:
+    def fingerprint_of(self, file: Input) -> str:
+        """Of all of a volume's files. Empty if one is out of reach."""
+        for path in (paths := self.cuts.get(file.path, (file.path,))):
+            if not self.fingerprints.get(path):
+                address = self.files[path].address if path in self.files else self.unpacker.copy_of(path)
+                self.fingerprints[path] = fingerprint(address) if address else ""
+        found = [self.fingerprints[path] for path in paths]
+        return f"{sum(int(each, 16) for each in found):x}" if all(found) else ""
+
+    def grouped(self, files: list[Input]) -> list[Input]:
         """With one input for each volume, if that was asked for. A volume keeps its output when files join it."""
         if not self.grouping:
             return files
         cuts = {file: None for file in files if not file.problem and not inputs.is_passed_over(file)}
-        volumes = self.grouping.volumes(list(cuts), stored_at)
+        volumes = self.grouping.volumes(list(cuts), self.unpacker.copies)
         for whole, paths in volumes:
             self.cuts[whole.path] = paths
             if earlier := next((path for path in paths if path in self.by_path), None):
@@ -181,27 +194,21 @@ class _Run:
         if self.progress:
             self.progress(result, self.total)
 
-    def entry_of(self, file: Input) -> Entry | None:
-        """An archive that was moved or mounted elsewhere keeps its outputs."""
-        if file.path not in self.by_path and (old := self.by_look.pop((file.place, file.stamp), None)):
-            stored = old.input.rpartition("::")[2]
-            if "://" not in stored and not os.path.lexists(stored):
-                self.by_path[file.path] = replace(old, input=file.path)
-                self.journal.add(self.by_path[file.path])
-        return self.by_path.get(file.path)
-
     def is_done(self, file: Input) -> bool:
-        if not (entry := self.entry_of(file)) or (self.redo and entry.result.get("spp_version") != __version__):
+        if not (entry := self.by_path.get(file.path)) or (self.redo and entry.result.get("spp_version") != __version__):
             return False
         chosen = self.settings.choices(file.path, entry.result.get("radar", ""))
-        with suppress(OSError):
-            same = (entry.input_stamp, entry.settings) == (file.stamp, chosen.digest)
-            intact = same and stamp_of(os.stat(os.path.join(self.folder, entry.output))) == entry.output_stamp
-            return intact and chosen.backend in ("auto", entry.result["backend"])
-        return False
+        if entry.settings != chosen.digest or chosen.backend not in ("auto", entry.result["backend"]):
+            return False
+        try:
+            stamp = stamp_of(os.stat(os.path.join(self.folder, entry.output)))
+        except OSError:
+            return False
+        return is_rounded(stamp, entry.output_stamp) and self.identities.is_unchanged(entry, file)
 
-    def sort_out(self, files: list[Input]) -> list[Entry]:
-        """Finish the files that are unreadable, no I/Q or already done, and return a claim for each of the others."""
+    def sort_out(self, files: list[Input]) -> list[tuple[Input, str]]:
+        """Finish the files that are unreadable, no I/Q or already done, and return the others with their outputs."""
+        self.identities.recognise([file for file in files if not file.passed_over], self.files.keys())
         done = {file.path for file in files if not file.problem and self.is_done(file)}
         others = {file.path for file in files if file.path not in done and inputs.is_passed_over(file)}
         self.passed_over += others
@@ -215,22 +222,31 @@ class _Run:
             elif entry and file.path in done:
                 self.finish(FileResult(file.path, os.path.join(self.folder, entry.output), "skipped", **entry.result))
             else:
-                claims.append(Entry(entry.output if entry else fresh[file.path], file.path, file.place, file.stamp))
+                claims.append((file, entry.output if entry else fresh[file.path]))
         return claims
 
-    def claim(self, entry: Entry, stored_at: Mapping[str, str] | None = None) -> Task:
-        self.journal.add(entry)
-        paths = self.cuts.get(entry.input, (entry.input,))
-        copies = tuple(stored_at[path] for path in paths) if stored_at else ()
-        task = Task(paths, os.path.join(self.folder, entry.output), stored_at=copies)
-        self.claims[entry.input] = entry, task
+    def claim(self, file: Input, output: str) -> Task:
+        self.journal.add(
+            entry := Entry(
+                output, file.path, file.place, file.stamp, seal=file.seal, fingerprint=self.fingerprint_of(file)
+            )
+        )
+        paths, copies = self.cuts.get(file.path, (file.path,)), self.unpacker.copies
+        addresses = tuple(self.files[path].address if path in self.files else path for path in paths)
+        task = Task(
+            addresses,
+            os.path.join(self.folder, output),
+            stored_at=tuple(copies[path] for path in paths if path in copies),
+        )
+        self.claims[file.path] = entry, task
+        self.attempted.append(task.output)
         return task
 
     def tasks(self) -> Iterator[Task]:
-        yield from map(self.claim, self.to_do)
+        yield from starmap(self.claim, self.to_do)
         for bundle in self.bundles:
             known = self.unpacker.remembered(bundle)
-            known = known and self.grouped(known, {})
+            known = known and self.grouped(known)
             if known is not None and all(file.passed_over or self.is_done(file) for file in known):
                 self.sort_out(known)
                 continue
@@ -240,29 +256,31 @@ class _Run:
                 self.fail_unless_disk_full(bundle.path, error)
 
     def unpack(self, bundle: Input) -> Iterator[Task]:
-        for member, stream in self.unpacker.members(bundle):
-            for entry in self.sort_out([member]):
-                try:
-                    stored_at = self.unpacker.store(stream)
-                except (InputError, OSError) as error:
-                    self.fail_unless_disk_full(member.path, error)
-                else:
-                    yield self.claim(entry, {member.path: stored_at})
+        for member in self.unpacker.members(bundle):
+            try:
+                if claims := self.sort_out([member]):
+                    self.unpacker.copy_of(member.path)
+            except (InputError, OSError) as error:
+                self.fail_unless_disk_full(member.path, error)
+                claims = []
+            self.unpacker.discard([member.path] * (not claims))
+            yield from starmap(self.claim, claims)
 
     def unpack_whole(self, bundle: Input) -> Iterator[Task]:
         """A volume's cuts may lie anywhere in the bundle."""
-        members, stored_at = list[Input](), dict[str, str]()
+        members = list[Input]()
         try:
-            for member, stream in self.unpacker.members(bundle):
+            for member in self.unpacker.members(bundle):
                 if not member.passed_over:
-                    stored_at[member.path] = self.unpacker.store(stream)
+                    self.unpacker.copy_of(member.path)
                 members.append(member)
         except (InputError, OSError) as error:
             self.fail_unless_disk_full(bundle.path, error)
-        claims = self.sort_out(self.grouped(members, stored_at))
-        for path in stored_at.keys() - {path for entry in claims for path in self.cuts[entry.input]}:
-            os.unlink(stored_at[path])
-        yield from (self.claim(entry, stored_at) for entry in claims)
+        claims = self.sort_out(self.grouped(members))
+        self.unpacker.discard(
+            {member.path for member in members} - {path for file, _ in claims for path in self.cuts[file.path]}
+        )
+        yield from starmap(self.claim, claims)
 
     def fail_unless_disk_full(self, path: str, error: Exception) -> None:
         if is_disk_full(error):
@@ -275,8 +293,7 @@ class _Run:
                 errno.ENOSPC, "the disk is full; make room, and run the same command again to go on", self.folder
             )
         claim, task = self.claims.pop(result.input)
-        for copy in task.stored_at:
-            os.unlink(copy)
+        self.unpacker.discard(self.cuts.get(result.input, (result.input,)))
         if result.status == "done":
             try:
                 stamp = stamp_of(os.stat(result.output))
@@ -329,7 +346,7 @@ def _any_compressed(run: _Run, first: list[Task]) -> bool:
         with suppress(OSError), open(path, "rb") as file:
             if compression.is_compressed(file.read(compression.MAGIC_BYTES)):
                 return True
-    return any(re.search(compression.SUFFIX, entry.input) for entry in run.to_do)
+    return any(re.search(compression.SUFFIX, file.place) for file, _ in run.to_do)
 
 
 def _in_this_process(tasks: Iterable[Task], settings: Settings, threads: int | None) -> Iterator[FileResult]:

@@ -53,7 +53,9 @@ def _in_volumes(cuts: list[tuple[Heading, Input]]) -> Iterator[list[tuple[Headin
 def _volume(files: Sequence[Input], name: str) -> Volume:
     stamps = json.dumps([(posixpath.basename(file.place), file.stamp) for file in files])
     place, stamp = posixpath.join(posixpath.dirname(files[0].place), name), hashlib.sha256(stamps.encode()).hexdigest()
-    return Volume(Input(files[0].path, STAMP + stamp[:24], place=place), tuple(file.path for file in files))
+    seals = [file.seal for file in files]
+    seal = hashlib.sha256(json.dumps(seals).encode()).hexdigest()[:24] * all(seals)
+    return Volume(Input(files[0].path, STAMP + stamp[:24], place=place, seal=seal), tuple(file.path for file in files))
 
 
 def _name(first: Heading) -> str:
@@ -72,14 +74,14 @@ class Grouping:
                 self._known[tuple(key)] = Heading(*values)
 
     def _key(self, file: Input) -> tuple[str, ...]:
-        return file.path, file.stamp, str(self._settings.choices().reading.radar_id)
+        return file.path, file.stamp, file.seal, str(self._settings.choices().reading.radar_id)
 
     def _learn(self, files: list[Input], stored_at: Mapping[str, str]) -> None:
         def read(file: Input) -> Heading | None:
             options = Reading(lambda radar: self._settings.choices(file.path, radar).reading, lambda warning: None)
             options.stored_at = stored_at
             with suppress(InputError, OSError):  # it is then processed alone, which tells the cause
-                return heading(file.path, options)
+                return heading(file.address, options)
             return None
 
         pool = ThreadPoolExecutor(READERS)

@@ -11,6 +11,7 @@ import threading
 from distributed import Worker, get_worker
 
 from ...backends import why_no_gpu
+from ...readers.labelled.containers.hdf5 import keeping_children
 from ..conversion import Task, convert
 from ..report import DEVICE, FileResult
 from ..settings import Settings
@@ -56,5 +57,6 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     logging.disable(logging.ERROR)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    asyncio.run(_serve(sys.argv[1]))
+    with keeping_children():
+        asyncio.run(_serve(sys.argv[1]))
     os._exit(0)

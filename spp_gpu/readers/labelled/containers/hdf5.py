@@ -9,36 +9,35 @@ import json
 import math
 import os
 import subprocess
-import threading
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ....support import child_processes
-from ...sources.source import Allocate, plain_buffer
+from ...sources.source import Allocate
 from . import direct
 from .store import Array, Store, unpacked
 
-LINGER = 2.0  # s that an idle child is kept, as starting one takes longer than reading most files
+_keepers: list[None] = []
 
 
 class _Child:
-    _idle: ClassVar[list[_Child]] = []
+    idle: ClassVar[list[_Child]] = []
 
     def __init__(self) -> None:
         streams = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
         self._process: Any = child_processes.start(
             f"{__package__}.hdf5_child", "", {**os.environ, "OMP_NUM_THREADS": "1"}, **streams
         )
-        self._parent, self._uses, self.is_sound = os.getpid(), 0, True
+        self._parent, self.is_sound = os.getpid(), True
 
     @classmethod
     def taken(cls) -> _Child:
         with suppress(IndexError):
-            if (child := cls._idle.pop())._parent == os.getpid() and child._process.poll() is None:
-                child._uses += 1
+            if (child := cls.idle.pop())._parent == os.getpid() and child._process.poll() is None:
                 return child
         return cls()
 
@@ -60,30 +59,34 @@ class _Child:
             raise ValueError(message["error"])
         return message
 
-    def release(self, lingers: bool) -> None:
+    def release(self) -> None:
         with suppress(OSError, ValueError):
-            if lingers and self.is_sound and not self.ask("close"):
-                self._idle.append(self)
-                (timer := threading.Timer(LINGER, self._end_if_idle, [self._uses])).daemon = True
-                return timer.start()
-        self._end()
+            if _keepers and self.is_sound and not self.ask("close"):
+                return self.idle.append(self)
+        self.end()
 
-    def _end_if_idle(self, uses: int) -> None:
-        with suppress(ValueError):
-            if uses == self._uses:
-                self._idle.remove(self)
-                self._end()
-
-    def _end(self) -> None:
+    def end(self) -> None:
         self._process.kill()
         with suppress(OSError):
             self._process.communicate()
 
 
+@contextmanager
+def keeping_children() -> Iterator[None]:
+    """Inside, one child serves file after file, as starting it takes longer than reading most."""
+    _keepers.append(None)
+    try:
+        yield
+    finally:
+        _keepers.pop()
+        with suppress(IndexError):
+            while not _keepers:
+                _Child.idle.pop().end()
+
+
 def open_store(path: str, stack: ExitStack, allocate: Allocate) -> Store:
-    """A caller that has buffers of its own works through many files, so the child stays for the next."""
     file, child = stack.enter_context(open(path, "rb")), _Child.taken()  # noqa: SIM115
-    stack.callback(child.release, allocate is not plain_buffer)
+    stack.callback(child.release)
 
     def read(name: str, index: Any) -> np.ndarray:
         shape, _, attrs, place = listing["arrays"][name]

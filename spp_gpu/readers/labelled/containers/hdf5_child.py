@@ -26,7 +26,7 @@ def _allow(seconds: int) -> None:
 def _plain(value: object) -> object:
     """For JSON."""
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        return value.item() if value.dtype.hasobject and value.size == 1 else value.tolist()  # netCDF's strings
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 

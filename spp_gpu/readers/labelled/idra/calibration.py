@@ -12,6 +12,7 @@ from cpu_reference.arrays import Complex, Mask, Real, power
 from cpu_reference.spectra import bin_phase, window
 
 from ....model.beat import Beat
+from ...pulses.table import UNKNOWN_GAIN
 from ...sources.source import Notes
 from ..variables import text
 from .file import DWELL, File
@@ -123,4 +124,4 @@ def settled(file: File, bins: range, metres: Real, nyquist: float, notes: Notes)
         found |= {name: defaults[name] for name in untold}
     side, sign = found.pop("beat_side"), found.pop("doppler_sign")
     attrs = {"spp_beat_side": side, "spp_doppler_sign": sign, "spp_found_in_file": " ".join(told) or "nothing"}
-    return {**found, "attrs": attrs | {"spp_calibrated": int(not untold)}}, side, sign
+    return {**found, **UNKNOWN_GAIN, "attrs": attrs | {"spp_calibrated": int(not untold)}}, side, sign
