@@ -4,9 +4,9 @@ import os
 
 import pytest
 
-from spp_gpu.cli.console import markdown
 from spp_gpu.cli.doctor import machine
 from spp_gpu.evaluation.speed import best_times
+from spp_gpu.support.tables import markdown
 
 RACES = {}
 

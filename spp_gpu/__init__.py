@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .evaluation.storm import simulate
     from .evaluation.tune import tune
     from .explanation import explain
+    from .matching.match import match
     from .model.sweep import Sweep
     from .readers.reading import read
     from .runs.archive.run import process_archive
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "GMAP", "SPP", "Adaptive", "BackendError", "CleanAP", "DataWarning", "InputError", "MDsLDR", "Sweep",
-    "ThresholdFactors", "compare", "detection_rates", "explain", "process", "process_archive", "read",
+    "ThresholdFactors", "compare", "detection_rates", "explain", "match", "process", "process_archive", "read",
     "region_mask", "release_memory", "simulate", "to_datatree", "tune", "weather_mask", "write",
 ]  # fmt: skip
 
@@ -35,6 +36,7 @@ _HOMES = {
     "compare": "evaluation.compare",
     "detection_rates": "evaluation.scores",
     "explain": "explanation",
+    "match": "matching.match",
     "process": "engine",
     "process_archive": "runs.archive.run",
     "read": "readers.reading",

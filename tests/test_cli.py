@@ -14,7 +14,7 @@ import spp_gpu as spp
 from spp_gpu.cli import main
 from tests.formats.builders import DWELL, iwrf, pulses, save
 
-COMMANDS = ("process", "info", "simulate", "plot", "demo", "compare", "tune", "doctor", "bench")
+COMMANDS = ("process", "info", "simulate", "plot", "demo", "compare", "tune", "match", "doctor", "bench")
 
 
 @pytest.fixture

@@ -60,7 +60,7 @@ def test_compare_measures_what_was_removed():
     scene.add_rain(np.where(np.arange(100) < 50, 20, ABSENT), 12, 2)
     scene.add_ground(np.where(np.arange(100) < 50, 50, ABSENT))
     compared = spp.compare(scene.sweep(), truth=scene.weather, backend="reference")
-    assert compared["filter"].values.tolist() == ["adaptive", "paper", "threshold", "gmap"]
+    assert compared["filter"].values.tolist() == ["adaptive", "paper", "threshold", "gmap", "clean_ap", "obspol"]
     row = compared.sel(filter="adaptive")
     assert (row["gates_kept"], row["rain_kept"], row["false_gates"]) == pytest.approx((0.5, 1, 0), abs=0.02)
     assert row["power_removed"] == pytest.approx(30, abs=1.5)

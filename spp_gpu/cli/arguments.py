@@ -209,6 +209,20 @@ def parser() -> Parser:
     _add_truth(own)
     _add_reading(own)
 
+    own = command(
+        "match",
+        "set a radar up from the moments that its own processor made of the same scan",
+        "scan.ts KOUN_20240601_120000_V06 -o radar.toml",
+        "scan.rkc scan.h5 --settings old.toml -o new.toml",
+    )
+    add = own.add_argument
+    add("input", metavar="IQ", help="a file with rain in it")
+    add("product", metavar="PRODUCT", help="CfRadial, ODIM, NEXRAD Level II, Sigmet RAW, or what else xradar opens")
+    add("-o", "--output", default="radar.toml", help="the settings file (default: radar.toml)")
+    add("--figure", metavar="FILE", help="the picture (default: the output's name with .png)")
+    _add_filtering(own)
+    _add_reading(own)
+
     own = command("doctor", "check the back ends against the reference", "", "--arch sm_90 --arch sm_120")
     own.add_argument("--arch", action="append", help="instead, compile every kernel for this GPU; none is needed")
 

@@ -9,7 +9,8 @@ from ..backends.cpu.run import default_threads
 from ..engine import process
 from ..evaluation import file_speed, speed
 from ..model.sweep import Sweep
-from .console import markdown, progress_bar
+from ..support.tables import markdown
+from .console import progress_bar
 from .doctor import machine
 
 COMPRESSED_CELLS = 1 << 20  # few, as compressing is slow

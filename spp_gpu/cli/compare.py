@@ -7,8 +7,9 @@ from ..evaluation.compare import compare, table, usable_filters
 from ..filters import resolve
 from ..plot import figure, sweeps
 from ..readers.options import split
+from ..support.tables import markdown
 from . import inputs
-from .console import markdown, progress_bar
+from .console import progress_bar
 
 
 def run(options: Namespace) -> None:

@@ -1,9 +1,8 @@
-"""Messages, progress bars and tables."""
+"""Messages and progress bars."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
 
 from tqdm import tqdm
 
@@ -17,10 +16,3 @@ def progress_bar(total: int | None, unit: str, label: str = "") -> tqdm:
 
 def warn(message: str, kind: str = "warning") -> None:
     tqdm.write(f"spp-gpu: {kind}: {public(message)}", file=sys.stderr)
-
-
-def markdown(rows: Sequence[Sequence[object]]) -> str:
-    """A table that reads well in a terminal and can be pasted into a report. The first row holds the headings."""
-    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
-    lines = [rows[0], ["-" * width for width in widths], *rows[1:]]
-    return "\n".join("| " + " | ".join(map(str.ljust, map(str, line), widths)) + " |" for line in lines)

@@ -16,7 +16,8 @@ from .. import __version__, backends
 from ..backends.cuda import device
 from ..errors import InputError, describe_error
 from ..filters import FILTERS
-from .console import markdown, progress_bar
+from ..support.tables import markdown
+from .console import progress_bar
 
 if TYPE_CHECKING:
     from ..evaluation.checkup import Case

@@ -21,9 +21,10 @@ from ..readers.results import SavedResult, open_result
 from ..runs.archive.inputs import find, is_passed_over
 from ..runs.settings import Settings
 from ..support.paths import without_query
+from ..support.tables import markdown
 from ..volumes import dual_prf
 from . import inputs
-from .console import markdown, warn
+from .console import warn
 
 _HEADINGS = [
     "sweep",

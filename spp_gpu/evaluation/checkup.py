@@ -117,7 +117,8 @@ def _stages(sweep: Sweep, name: str) -> Iterator[tuple[str, Sweep, str | Filter,
         yield "closing", sweep, closed, masks
         yield "objects", sweep, method, masks
     elif name == "adaptive":
-        shown = {"faults": fields("DBTH"), "bursts": _flags(BURST), "ground": _flags(GROUND), "floor": noise}
+        yield "faults", noiseless, method, fields("DBTH")
+        shown = {"bursts": _flags(BURST), "ground": _flags(GROUND), "floor": noise}
         shown |= {"lines": _flags(STRIPE | POINT), "detect": masks}
         yield from ((stage, sweep, method, share) for stage, share in shown.items())
     yield "sums and moments", sweep, method, fields()

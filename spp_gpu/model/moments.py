@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
@@ -18,7 +17,6 @@ from .sweep import RHI_MODES, Sweep, in_plane
 Attrs = Mapping[str, object]
 Array = np.ndarray  # of floats, flags or times
 FORMAT_VERSION = 1
-ODIM_SOURCE = re.compile(r"((^|,)(NOD|WMO|WIGOS|RAD|PLC|ORG|CTY|CMT):[^,:]+)+")  # a radar's identifiers
 LIGHT = 299_792_458.0  # m/s
 REMOVED_FLAGS = (
     *("ground_clutter", "stripe", "point_target", "interference_burst", "interference_spoke", "depolarised_echo"),

@@ -54,13 +54,13 @@ def side_by_side(
     if fields:
         colours, norm = _scale(str(last.name), list(fields.values()), sweep)
         for panel, (name, values) in zip(axes, fields.items(), strict=False):
-            mesh = _draw(panel, values.values, sweep, name, cmap=colours, norm=norm)
+            mesh = draw(panel, values.values, sweep, name, cmap=colours, norm=norm)
         figure.colorbar(mesh, ax=axes[: len(fields)], label=f"{last.name} ({last.attrs.get('units', '')})", shrink=0.8)
     if removed is not None:
         flags = np.nan_to_num(removed.values).astype(int)
         lowest = np.log2(np.where(flags > 0, flags & -flags, np.nan))
         norm = BoundaryNorm(np.arange(len(REMOVED_FLAGS) + 1) - 0.5, len(REMOVED_FLAGS))
-        mesh = _draw(axes[-1], lowest, sweep, "Removed", cmap=ListedColormap(FLAG_COLOURS), norm=norm)
+        mesh = draw(axes[-1], lowest, sweep, "Removed", cmap=ListedColormap(FLAG_COLOURS), norm=norm)
         bar = figure.colorbar(mesh, ax=axes[-1], shrink=0.8)
         bar.set_ticks(list(range(len(REMOVED_FLAGS))), labels=[name.replace("_", " ") for name in REMOVED_FLAGS])
     return figure
@@ -77,7 +77,7 @@ def _scale(name: str, fields: list[xr.DataArray], sweep: xr.Dataset) -> tuple[st
     return colours, Normalize(*(limits or (0, 1)))
 
 
-def _draw(panel: Axes, values: np.ndarray, sweep: xr.Dataset, title: str, **style: Any) -> QuadMesh:
+def draw(panel: Axes, values: np.ndarray, sweep: xr.Dataset, title: str, **style: Any) -> QuadMesh:
     mode, metres = str(sweep["sweep_mode"].values), sweep["range"].values.astype(float)
     edges = np.interp(np.arange(len(metres) + 1) - 0.5, np.arange(len(metres)), metres)
     edges[-1] += len(metres) == 1

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.limits import MAX_PULSES
-from ..model.moments import ODIM_SOURCE
 from ..support.checks import check_flag, check_name, check_number
+from ..writers.options import ODIM_SOURCE
 
 # Arguments of `Sweep` that replace what a file says.
 OVERRIDES = (

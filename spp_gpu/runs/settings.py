@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any
 
 from ..backends import check_backend
@@ -28,8 +28,8 @@ from ..writers.options import FIELD_NAMES, WriteOptions, write_options
 VERSION = 1
 _WRITING = asdict(WriteOptions())
 _RUN_DEFAULTS = {"backend": "auto", "mask": False, "spectra": False, "later_trips": True, "timeout": 600.0, **_WRITING}
-_RADAR_KEYS = ("filter", "parameters", *OPTION_NAMES)
-KEYS = (*_RUN_DEFAULTS, *_RADAR_KEYS)
+RADAR_KEYS = ("filter", "parameters", *OPTION_NAMES)
+KEYS = (*_RUN_DEFAULTS, *RADAR_KEYS)
 
 Table = Mapping[str, Any]
 
@@ -99,7 +99,7 @@ def load(path: PathLike | None = None, flags: Table | None = None) -> Settings:
     settings = Settings({}, {}, flags)
     if path is not None:
         with naming(path := given(path)):
-            settings = _from_file(_parse(Path(path)), flags, os.path.abspath(path))
+            settings = _from_file(_parse(path), flags, os.path.abspath(path))
     settings.choices()
     for table in (settings.common, *settings.radars.values(), flags):
         for problem in implausible(table):
@@ -128,17 +128,22 @@ def _literal(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def text_of(path: str) -> str:
     with open(path, "rb") as file:
         raw = file.read(1 << 24)
     if not raw:
         raise InputError("the file is empty")
     try:
         text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(path: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text_of(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"it is not valid TOML: {error}") from None
 
@@ -158,7 +163,7 @@ def _from_file(common: dict[str, Any], flags: Table, path: str) -> Settings:
         with naming(f"[radar.{name}]"):
             if misplaced := sorted(table.keys() & _RUN_DEFAULTS.keys()):
                 raise InputError(f"{misplaced[0]} holds for the whole run; move it to the top of the file")
-            _check(table, (*_RADAR_KEYS, "files"))
+            _check(table, (*RADAR_KEYS, "files"))
             settings._of_tables((name,))
     return settings
 

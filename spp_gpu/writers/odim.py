@@ -10,10 +10,11 @@ import h5py
 import numpy as np
 
 from ..errors import InputError
-from ..model.moments import LIGHT, ODIM_SOURCE, Array, Attrs
+from ..model.moments import LIGHT, Array, Attrs
 from ..model.sweep import RHI_MODES
 from . import odim_rows
 from .netcdf import locked, storable
+from .options import ODIM_SOURCE
 from .volume import SweepRecord, Volume, gate_spacing, widened
 
 QUANTITIES = {"DBTH": "TH"}  # where its name is not ours

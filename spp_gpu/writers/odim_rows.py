@@ -35,7 +35,7 @@ def around(azimuth: Degrees) -> Rows:
     if (abs(ordered - (np.arange(len(ordered)) + 0.5) * 360 / len(ordered)) < min(step, 360 / len(ordered))).all():
         return in_order(azimuth, azimuth, step)
     gaps = np.diff(ordered)
-    width = 360 / (count := round(360 / (gaps[gaps < 1.5 * step].mean() if len(gaps) else step)))
+    width = 360 / (count := round(360 / (usual.mean() if len(usual := gaps[abs(gaps - step) < step / 2]) else step)))
     # The rows' middles are moved, by half a row at most, to where the rays lie.
     shift = np.angle(np.exp(2j * np.pi * (azimuth / width - 0.5 + 1e-6)).sum()) / (2 * np.pi)
     middles = (np.arange(count) + 0.5 + shift) * width % 360

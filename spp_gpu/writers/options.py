@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..errors import InputError
 from ..support.checks import check_flag, check_name
 
+ODIM_SOURCE = re.compile(r"((^|,)(NOD|WMO|WIGOS|RAD|PLC|ORG|CTY|CMT):[^,:]+)+")  # a radar's identifiers
 SUFFIXES = {"cfradial1": ".nc", "cfradial2": ".nc", "odim": ".h5"}  # by format
 FILE_SUFFIXES = (".nc", ".nc4", ".netcdf", ".cdf", ".h5", ".hdf5", ".hdf")  # an output with another is a folder
 FIELD_NAMES = ("DBZH", "DBTH", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP", "SNRH", "CCORH", "LDR", "SQIH", "REMOVED")

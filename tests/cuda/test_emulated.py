@@ -91,7 +91,7 @@ def test_doctor_checks_every_filter_and_kind_of_input_on_the_gpu(emulator):
 @pytest.mark.parametrize(
     ("bug", "name", "stage"),
     [
-        (("closing.cu", "radius * radius", "radius"), "paper", "closing"),
+        (("closing.cu", "<= radius * radius", "<= radius * radius + 3"), "paper", "closing"),
         (("adaptive/ground.cu", "gate.knee > 0 &&", "gate.knee > 3 &&"), "adaptive", "ground"),
     ],
 )
@@ -116,7 +116,7 @@ def test_the_pipeline_is_right_in_any_order_that_cuda_allows(emulator, seed):
 @pytest.mark.parametrize("bug", ["missing event", "buffer reused"])
 def test_deferred_streams_catch_a_planted_bug(emulator, bug):
     status, printed = finish(*emulator, "--deferred", PIPELINED, bug)
-    assert status != 0 and "Not equal to tolerance" in printed, printed
+    assert status < 0 or (status and "Not equal to tolerance" in printed), printed  # garbage may be a wild address
 
 
 def test_an_idle_device_gives_zeros(emulator, tmp_path):

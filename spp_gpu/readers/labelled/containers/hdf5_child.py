@@ -11,16 +11,12 @@ import h5py
 import numpy as np
 
 from ....model.samples import to_complex
+from ....support.child_processes import allow_seconds
 from .store import check_whole
 
 SECONDS_TO_LIST, SECONDS_TO_READ = 10, 120  # of processor time, so a slow disk does no harm
 _ATTRIBUTES = ("_FillValue", "missing_value", "scale_factor", "add_offset", "units", "calendar")
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"  # it would read as zeros
-
-
-def _allow(seconds: int) -> None:
-    if hasattr(signal, "setitimer"):
-        signal.setitimer(signal.ITIMER_PROF, seconds)
 
 
 def _plain(value: object) -> object:
@@ -75,14 +71,14 @@ def _read(item: h5py.Dataset, index: tuple[slice, ...]) -> np.ndarray:
 
 def _serve() -> None:
     for verb, *details in map(json.loads, sys.stdin.buffer):
-        _allow(SECONDS_TO_LIST)
+        allow_seconds(SECONDS_TO_LIST)
         if verb == "open":
             with open(details[0], "rb") as start:
                 step = -1 if start.read(6) == b"MATLAB" else 1  # it stores the axes in reverse
             _send(_listing(file := h5py.File(details[0], "r", locking=False), step))
         elif verb == "read":
             item, spans = file[details[0]], details[1]
-            _allow(SECONDS_TO_READ if item.size > 10**6 else SECONDS_TO_LIST)
+            allow_seconds(SECONDS_TO_READ if item.size > 10**6 else SECONDS_TO_LIST)
             values = _read(item, tuple(slice(*span) for span in spans[::step]))
             values = values.T if step < 0 else values
             _send({"shape": values.shape, "dtype": values.dtype.str}, values.tobytes())
