@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 Values = NDArray[np.float64]
 PARTS, MOST_GATES = 10, 40_000  # more gates only cost time
-SIGMAS = 3.0  # of its uncertainty, that an estimate must exceed to be believed
+SIGMAS = 4.0  # of its uncertainty, that an estimate must exceed: by Student's t, chance does so once in 300 times
 BIWEIGHT, PASSES = 4.685, 6  # Tukey's width, in robust standard deviations
 CONTRAST = 0.3  # between how badly the two signs fit, as a share of their sum
 

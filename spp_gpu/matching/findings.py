@@ -17,6 +17,8 @@ from .pairs import Pair, Shift, signed
 CHANGED, RIGHT, UNTOLD = "changed", "right as it is", "could not be told"
 # Less is not changed, as two sound processors differ by so much. An error that may be twice as large is not told.
 LEAST_RAYS, LEAST_GATES, LEAST_DBZ, LEAST_ZDR, LEAST_PHIDP = 0.12, 0.25, 0.25, 0.05, 2.0
+SURE = 6.0  # standard deviations, beyond which a rough correction is better than none
+AGREEING = 0.8  # the mean cosine between velocities that have folded alike
 WORST_PHASES, WORST_ZDR = 0.6, 1.0  # radians and dB of misfit, at which a field shows nothing
 SAME_SITE = 1000.0  # m
 
@@ -30,7 +32,7 @@ class Finding(NamedTuple):
 
 
 def _offset(setting: str, now: float, error: Estimate, least: float, digits: int) -> Finding:
-    if SIGMAS * error.doubt > 2 * least and not error.exceeds(10 * error.doubt):
+    if SIGMAS * error.doubt > 2 * least and not error.exceeds(SURE * error.doubt):
         return Finding(
             setting, now, error.doubt, UNTOLD, f"it may be off by {error.value:+.{digits}f}, which is too uncertain"
         )
@@ -64,7 +66,7 @@ def _zdr(pairs: Sequence[Pair], shift: Shift) -> list[np.ndarray]:
 
 
 def _phidp(pairs: Sequence[Pair], shift: Shift) -> list[np.ndarray]:
-    return _gathered(pairs, "PHIDP", shift, lambda pair, degrees: np.exp(1j * np.radians(degrees)))
+    return _gathered(pairs, "PHIDP", shift, lambda pair, degrees: np.exp(1j * pair.turns * np.radians(degrees)))
 
 
 def _apart(ours: np.ndarray, theirs: np.ndarray, offset: float = 0.0) -> float:
@@ -99,7 +101,9 @@ def geometry(pairs: Sequence[Pair], degrees: Estimate, metres: Estimate, options
         if degrees.exceeds(2 * LEAST_RAYS * ours.step):
             found = found._replace(remark=f"the elevations differ by {degrees.value:+.2f}°, which no setting corrects")
     yield found._replace(value=round(float(signed(found.value or 0)), 2))
-    yield _offset("first_gate", float(ours.metres[0]), metres, LEAST_GATES * ours.spacing, 1)
+    yield _offset(
+        "first_gate", float(ours.metres[0]), metres, LEAST_GATES * np.sqrt(pairs[0].coarser[1]) * ours.spacing, 1
+    )
 
 
 def calibration(pairs: Sequence[Pair], shift: Shift, sweep: Sweep, earlier: dict[str, Finding]) -> Iterator[Finding]:
@@ -122,7 +126,9 @@ def calibration(pairs: Sequence[Pair], shift: Shift, sweep: Sweep, earlier: dict
     if phases and (fits == 1 or (signs_known and not fits and _apart_but_for_an_offset(*phases) < WORST_PHASES)):
         rough = mean_phase(turns := phases[1] * phases[0].conj())
         (left,) = with_doubts(mean_phase, turns * np.exp(-1j * rough))
-        error = Estimate(float(signed(np.degrees(rough + left.value))), float(np.degrees(left.doubt)))
+        error = Estimate(
+            *(float(each) / pairs[0].turns for each in (signed(np.degrees(rough + left.value)), np.degrees(left.doubt)))
+        )
         found = _offset("phidp_offset", sweep.phidp_offset, error, LEAST_PHIDP, 1)
         yield found._replace(value=round(float(signed(found.value or 0)), 1)) if found.verdict == CHANGED else found
     else:
@@ -132,6 +138,25 @@ def calibration(pairs: Sequence[Pair], shift: Shift, sweep: Sweep, earlier: dict
             else "that needs a PHIDP in the product that follows ours"
         )
         yield Finding("phidp_offset", sweep.phidp_offset, None, UNTOLD, cause)
+
+
+def half_turn(pairs: Sequence[Pair], shift: Shift, found: Finding, was: float) -> Finding:
+    """Where H and V alternate, an offset of PHIDP that is 180° wrong shows only as a fold of every velocity.
+
+    The pairs were made with the offset that was `found`.
+    """
+
+    def phasors(pair: Pair, speed: np.ndarray) -> np.ndarray:
+        return np.exp(1j * np.pi * speed / pair.ours.moments.rays["nyquist_velocity"].min())
+
+    speeds = _gathered(pairs, "VRADH", shift, phasors, smooth=False)
+    vote = float(np.mean(speeds[0] * speeds[1].conj()).real) if speeds else 0.0
+    if vote > AGREEING or found.verdict == UNTOLD:
+        return found
+    if vote < -AGREEING:
+        turned = round(float(signed((found.value or 0) + 180)), 1)
+        return found._replace(value=turned, verdict=CHANGED, remark=f"it was {was:.1f}")
+    return Finding(found.setting, was, None, UNTOLD, "H and V alternate, so that needs velocities that fold as ours do")
 
 
 def _reflectivity(pairs: Sequence[Pair], shift: Shift, sweep: Sweep) -> Iterator[Finding]:

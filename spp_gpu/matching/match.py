@@ -81,19 +81,19 @@ class _Recording:
         with closing(parts(self.paths, reading, joined=len(self.paths) > 1)) as stream:
             yield from whole_sweeps(stream)
 
-    def filtered(self, sweep: Sweep) -> Moments:
+    def pair(self, sweep: Sweep, theirs: Moments) -> Pair:
         chosen = self.settings.choices(self.paths[0], sweep.attrs["instrument_name"])
         with naming(name_of(self.paths)):
             job = engine.new_job(sweep, resolve(chosen.filter, sweep, chosen.parameters), False, None)
-            return dual_prf.unfolded(engine.start(job, chosen.backend)())
+            return Pair(dual_prf.unfolded(engine.start(job, chosen.backend)()), theirs, bool(sweep.vv_delay))
 
     def pairs(self, partners: list[_Partner], changes: dict[str, Any]) -> tuple[list[Pair], Sweep]:
         """In the partners' order, and the first's sweep."""
-        wanted, made = [each.number for each in partners], {}
+        wanted, made = dict(partners), {}
         for number, sweep in enumerate(islice(self.sweeps(changes), max(wanted) + 1)):
             if number in wanted:
-                made[number] = self.filtered(sweep), sweep[0]
-        return [Pair(made[each.number][0], each.theirs) for each in partners], made[wanted[0]][1]
+                made[number] = self.pair(sweep, wanted[number]), sweep[0]
+        return [made[number][0] for number in wanted], made[partners[0].number][1]
 
 
 def _partner(sweep: Sweep, listed: list[Listed]) -> Listed | str:
@@ -125,7 +125,7 @@ def _first_look(recording: _Recording, product: Product) -> tuple[list[_Partner]
         if isinstance(partner := _partner(sweep, product.sweeps), str):
             causes.append(partner)
             continue
-        pair = Pair(recording.filtered(sweep), theirs := product.read(partner))
+        pair = recording.pair(sweep, theirs := product.read(partner))
         if min(pair.ours.step, pair.theirs.step, pair.ours.spacing, pair.theirs.spacing) > 0:
             found.append(
                 (_Partner(number, theirs), pair, sweep[0].replace(hh=sweep[0].hh, vv=sweep[0].vv, vh=None, hv=None))
@@ -143,27 +143,38 @@ def _first_look(recording: _Recording, product: Product) -> tuple[list[_Partner]
     return [each[0] for each in found], [each[1] for each in found], found[0][2]
 
 
-def _changes(found: dict[str, Finding]) -> dict[str, Any]:
-    return {name: each.value for name, each in found.items() if each.verdict == CHANGED}
+class _Search:
+    """The findings so far, and the pairs as the settings that they change make them."""
+
+    def __init__(self, recording: _Recording, product: Product) -> None:
+        self.recording, (self.partners, self.pairs, self.sweep) = recording, _first_look(recording, product)
+        self.found: dict[str, Finding] = {}
+
+    def accept(self, *more: Finding) -> None:
+        applied = self.changes()
+        self.found |= {each.setting: each for each in more}
+        if self.changes() != applied:
+            self.pairs, self.sweep = self.recording.pairs(self.partners, self.changes())
+
+    def changes(self) -> dict[str, Any]:
+        return {name: each.value for name, each in self.found.items() if each.verdict == CHANGED}
 
 
 def _matched(recording: _Recording, product: Product) -> Match:
-    """Geometry and signs change what the filter sees, so the calibration comes from a second run."""
-    partners, before, sweep = _first_look(recording, product)
-    options, (degrees, metres) = recording.options(radar := sweep.attrs["instrument_name"], {}), align(before)
-    shift = Shift(degrees.value, metres.value)
-    found = {
-        each.setting: each
-        for each in (*findings.geometry(before, degrees, metres, options), *findings.signs(before, shift, options))
-    }
-    pairs, sweep = recording.pairs(partners, changes) if (changes := _changes(found)) else (before, sweep)
-    if "azimuth_offset" in changes and not sweep.is_rhi:
-        shift = shift._replace(degrees=0.0)
-    if "first_gate" in changes:
-        shift = shift._replace(metres=0.0)
-    found |= {
-        each.setting: each
-        for each in (*findings.calibration(pairs, shift, sweep, found), *findings.site(sweep, product.site))
-    }
-    after = recording.pairs(partners, _changes(found))[0] if _changes(found) != changes else pairs
-    return Match(list(found.values()), before, after, radar, recording.settings, [*recording.paths, product.path])
+    """Signs change what the filter keeps, and the range changes DBZH, so each step sees the ones before it applied."""
+    search = _Search(recording, product)
+    before, first = search.pairs, search.sweep
+    options, errors = recording.options(radar := first.attrs["instrument_name"], {}), align(before)
+    search.accept(*findings.signs(before, Shift(*(each.value for each in errors)), options))
+    degrees, metres = align(search.pairs) if search.changes() else errors
+    search.accept(*findings.geometry(search.pairs, degrees, metres, options))
+    is_turned, is_moved = "azimuth_offset" in search.changes() and not first.is_rhi, "first_gate" in search.changes()
+    left = Shift(0.0 if is_turned else degrees.value, 0.0 if is_moved else metres.value)
+    phidp_offset = search.sweep.phidp_offset
+    search.accept(
+        *findings.calibration(search.pairs, left, search.sweep, search.found), *findings.site(first, product.site)
+    )
+    if first.vv_delay:
+        search.accept(findings.half_turn(search.pairs, left, search.found["phidp_offset"], phidp_offset))
+    inputs = [*recording.paths, product.path]
+    return Match(list(search.found.values()), before, search.pairs, radar, recording.settings, inputs)

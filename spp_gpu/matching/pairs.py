@@ -81,13 +81,14 @@ def _between(
 
 
 class Pair:
-    def __init__(self, ours: Moments, theirs: Moments) -> None:
+    def __init__(self, ours: Moments, theirs: Moments, is_alternating: bool = False) -> None:
         self.ours, self.theirs = Side(ours), Side(theirs)
-        coarser = (
-            max(other / own, 1)
-            for own, other in ((self.ours.step, self.theirs.step), (self.ours.spacing, self.theirs.spacing))
-        )
-        self.sigmas = [SMOOTHING * each for each in coarser]
+        self.turns = 1 + is_alternating  # of a phasor for one of PHIDP, which alternating pulses show but for 180°
+
+    @cached_property
+    def coarser(self) -> NDArray[np.float64]:
+        """How many of our rays and gates one cell of the coarser grid spans."""
+        return np.maximum([self.theirs.step / self.ours.step, self.theirs.spacing / self.ours.spacing], 1)
 
     def has(self, name: str) -> bool:
         return name in self.theirs.moments.fields
@@ -121,9 +122,9 @@ class Pair:
     def smoothed(self, ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray, Gates]:
         """Two pictures on our grid, each averaged over the same clean gates; and the gates well inside those."""
         both = self.is_clean & np.isfinite(ours) & np.isfinite(theirs)
-        weight = gaussian_filter(1.0 * both, self.sigmas, truncate=3)
+        weight = gaussian_filter(1.0 * both, sigmas := SMOOTHING * self.coarser, truncate=3)
         means = (
-            gaussian_filter(np.where(both, each, 0), self.sigmas, truncate=3) / np.where(both, weight, 1)
+            gaussian_filter(np.where(both, each, 0), sigmas, truncate=3) / np.where(both, weight, 1)
             for each in (ours, theirs)
         )
         return next(means), next(means), both & (weight > INSIDE)

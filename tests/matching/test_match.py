@@ -59,6 +59,14 @@ def test_mixtures_of_faults_are_undone(seed):
     assert_agrees_with_the_truth("scan.nc", band)
 
 
+@pytest.mark.parametrize("degrees", [70, -130, 180])
+def test_alternating_pulses_get_the_phase_that_unfolds_their_velocities(degrees):
+    recording("scan.npz", Faults(phidp=degrees), "x")
+    found = spp.match("scan.npz", odim("product", drawn("x")), **SITE).settings
+    assert found.keys() == {"phidp_offset"} and abs((found["phidp_offset"] - degrees + 180) % 360 - 180) < 3
+    assert not spp.match("scan.npz", odim("product", drawn("x", without=["VRADH"])), **SITE).settings
+
+
 @pytest.mark.parametrize("write", [cfradial, odim])
 def test_with_no_fault_nothing_is_changed(write):
     assert spp.match(recording("scan.npz"), write("product", drawn()), **SITE).settings == {}
