@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ...model.samples import Encoding
 from ..tables import Floats
 from .jit import inline, stage
-from .layout import CACHE_LINE, put_sample
+from .layout import CACHE_LINE, Block, put_sample
 from .maths import INFINITY, MISSING, exp, phasor
 from .simd import (
     LANES,
@@ -84,11 +84,10 @@ def typical_exponent(data: int, pulses: Pulses, gates: int, spare: Floats) -> tu
 
 @stage
 def fetch(
-    data: int, pulses: Pulses, sign: int, gate: int, gates: int, scale: float, weights: Floats, series: Floats,
-    channel: int, spare: Floats,
-) -> Vec:  # fmt: skip
-    """As `decode.fetch`. `sign` is that of Q."""
-    energy = splat(0)
+    data: int, pulses: Pulses, sign: int, block: Block, weights: Floats, series: Floats, channel: int, spare: Floats
+) -> Vec:
+    """One channel of `decode.fetch`. `sign` is that of Q. Returns each gate's energy."""
+    (_, gate, gates, scale), energy = block, splat(0)
     for pulse in range(len(weights)):
         (real, imag), turn = _row(data, pulses, pulse, gate, spare), pulses[np.uint64(pulse)]["turn"]
         if turn != 1:

@@ -11,7 +11,7 @@ from ...model.samples import PULSE, Packed, Samples
 from ..tables import Floats
 from . import codes
 from .jit import inline, stage
-from .layout import CACHE_LINE, put_sample, put_strips, sample
+from .layout import CACHE_LINE, Block, put_sample, put_strips, sample
 from .simd import (
     LANES,
     STRIP,
@@ -34,6 +34,8 @@ from .simd import (
 SAMPLE = 8  # bytes
 PROBES = 32
 LARGEST_POWER = 1e30  # of a gate, at the ray's scale; more would overflow in later stages
+LONG_DWELL, ROWS_AHEAD = 128, 16  # pulses; the rows of a longer dwell leave the cache before the next block is read
+BLOCKS_AT_ONCE = 8  # of such a dwell
 
 
 class Sources(NamedTuple):
@@ -126,15 +128,33 @@ def _along_pulses(
 
 
 @stage
-def _fetch(
-    sources: Sources, channel: int, ray: int, gate: int, gates: int, scale: float, weights: Floats, series: Floats,
-    spare: Floats,
-) -> Vec:  # fmt: skip
+def _across_blocks(sources: Sources, block: Block, weights: Floats, series: Floats, energy: Floats) -> None:
+    """`_across_gates` for all channels of several whole blocks."""
+    for each in range(len(series)):
+        store(energy, each, 0)
+    for channel in range(series.shape[1]):
+        address, pulse_step = _address(sources, channel, block.ray, block.gate), sources.places[channel, 3]
+        for pulse in range(len(weights)):
+            weight = np.float32(block.scale) * item(weights, pulse)
+            for each in range(len(series)):
+                row = address + pulse * pulse_step + each * LANES * SAMPLE
+                prefetch(row + ROWS_AHEAD * pulse_step)
+                prefetch(row + ROWS_AHEAD * pulse_step + CACHE_LINE)
+                real, imag = peek_row(row)
+                real, imag = real * weight, imag * weight
+                put_sample(series[each], channel, pulse, real, imag)
+                store(energy, each, load(energy, each) + (real * real + imag * imag))
+
+
+@stage
+def _fetch(sources: Sources, channel: int, block: Block, weights: Floats, series: Floats, spare: Floats) -> Vec:
+    """One channel. Returns about each gate's energy."""
+    ray, gate, gates, scale = block
     gate_step, pulse_step, whole = sources.places[channel, 2], sources.places[channel, 3], gates - gate >= LANES
     address = _address(sources, channel, ray, gate)
     if len(sources.pulses):
         own, sign = sources.pulses[channel, ray], sources.places[channel, 4]
-        return codes.fetch(address, own, sign, gate, gates, scale, weights, series, channel, spare[0])
+        return codes.fetch(address, own, sign, block, weights, series, channel, spare[0])
     if whole and pulse_step == SAMPLE and len(weights) > 1:
         return _along_pulses(address, gate_step, scale, weights, series, channel, spare)
     if whole and gate_step == SAMPLE:
@@ -150,20 +170,40 @@ def _fetch(
 
 
 @stage
-def fetch(
-    sources: Sources, channel: int, ray: int, gate: int, gates: int, scale: float, weights: Floats, series: Floats,
-    spare: Floats,
-) -> Vec:  # fmt: skip
-    """Fill one channel of `series` with the block that starts at `gate`, cohered, times `scale` and `weights` (pulse,).
+def _finish(turns: Floats, ray: int, energy: Vec, series: Floats) -> None:
+    """Cohere, and turn the gates with a sample that was not finite into zeros."""
+    whole = energy < LARGEST_POWER
+    for channel in range(len(series)):
+        for pulse in range(turns.shape[1]):
+            cos, sin = item(turns, (ray, pulse, 0)), item(turns, (ray, pulse, 1))
+            real, imag = sample(series, channel, pulse)
+            put_sample(series, channel, pulse, real * cos - imag * sin, real * sin + imag * cos)
+        for row in range(series.shape[1] if count(whole) < LANES else 0):
+            store(series, (channel, row), where(whole, load(series, (channel, row)), 0))
 
-    Gates past the end become zeros. Returns about each gate's energy, for `blank_missing`.
-    """
-    energy = _fetch(sources, channel, ray, gate, gates, scale, weights, series, spare)
-    for pulse in range(sources.turns.shape[1]):
-        cos, sin = item(sources.turns, (ray, pulse, 0)), item(sources.turns, (ray, pulse, 1))
-        real, imag = sample(series, channel, pulse)
-        put_sample(series, channel, pulse, real * cos - imag * sin, real * sin + imag * cos)
-    return energy
+
+@stage
+def fetch(sources: Sources, block: Block, weights: Floats, series: Floats, spare: Floats) -> None:
+    """Fill `series` with the block, cohered, times its scale and `weights` (pulse,). Gates past the end are zeros."""
+    energy = splat(0)
+    for channel in range(len(series)):
+        energy += _fetch(sources, channel, block, weights, series, spare)
+    _finish(sources.turns, block.ray, energy, series)
+
+
+@stage
+def fetch_some(sources: Sources, block: Block, weights: Floats, series: Floats, spare: Floats) -> int:
+    """`fetch` into `series` (block, ...), for as many blocks as are best read at once. Returns their number."""
+    blocks = min(len(series), (block.gates - block.gate) // LANES, BLOCKS_AT_ONCE) * (len(weights) > LONG_DWELL)
+    for channel in range(series.shape[1]):
+        blocks *= sources.places[channel, 2] == SAMPLE
+    if blocks < 2:
+        fetch(sources, block, weights, series[0], spare)
+        return 1
+    _across_blocks(sources, block, weights, series[:blocks], spare[0])
+    for each in range(blocks):
+        _finish(sources.turns, block.ray, load(spare, (0, each)), series[each])
+    return blocks
 
 
 @inline
@@ -174,23 +214,3 @@ def in_ray(sources: Sources, channel: int, ray: int, gate: int, pulses: int) -> 
         size = 4 if first["encoding"] < codes.FLOAT32 else 8
         return sources.places[0, 0] + first["start"] + (gate * len(sources.pulses) + channel * LANES) * pulses * size
     return _address(sources, channel, ray, 0) + gate * pulses * SAMPLE
-
-
-@stage
-def blank_missing(series: Floats, energy: Vec) -> None:
-    """Gates with a sample that was not finite become zeros, in samples or in spectra."""
-    whole = energy < LARGEST_POWER
-    if count(whole) < LANES:
-        for channel in range(len(series)):
-            for row in range(series.shape[1]):
-                store(series, (channel, row), where(whole, load(series, (channel, row)), 0))
-
-
-@stage
-def fetch_all(
-    sources: Sources, ray: int, gate: int, gates: int, scale: float, weights: Floats, series: Floats, spare: Floats
-) -> None:
-    energy = splat(0)
-    for channel in range(len(series)):
-        energy += fetch(sources, channel, ray, gate, gates, scale, weights, series, spare)
-    blank_missing(series, energy)

@@ -5,6 +5,8 @@ cells   (plane, bin, lane)           one block's spectral products
 mask    (word, gate)                 bit b of word w is Doppler bin 32 w + b
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
@@ -14,6 +16,15 @@ from .simd import LANES, Lanes, Strip, Vec, anywhere, load, load_strip, push_bit
 
 HH, VV, CROSS_REAL, CROSS_IMAG, VH = range(5)  # planes; the cross-product is conj(hh) * vv
 CACHE_LINE = 64
+
+
+class Block(NamedTuple):
+    """One that is yet to be read."""
+
+    ray: int
+    gate: int  # its first
+    gates: int  # of the ray
+    scale: float  # by which its samples are multiplied
 
 
 def aligned(*shape: int, dtype: DTypeLike = np.float32) -> NDArray:  # type: ignore[type-arg]

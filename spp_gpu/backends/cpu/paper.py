@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...filters import SPP
 from ..plan import Series
 from ..tables import Floats, Geometry, Paper, Tiling, Words, paper
 from . import clock, closing, decode, fft, noise, objects, products, reflectivity, spectra, threshold
 from .jit import entry
-from .layout import HH, aligned, block_count
+from .layout import HH, Block, aligned, block_count
 from .simd import LANES, splat, store
 from .sums import TOTAL, masked_sums, swing_of_cells
 from .workspace import Rays, Workspace, deliver_mask, plane_count, scale_of
@@ -16,7 +18,7 @@ CLEANS = False  # the samples themselves
 
 
 class Scratch(NamedTuple):
-    series: Floats
+    series: Floats  # (block, ...) for those that are fetched at once
     cells: Floats  # (block, plane, bin, lane)
     twins: Floats  # (block, ...), with staggered PRT
     tiles: Floats
@@ -33,7 +35,7 @@ def constants(series: Series) -> Paper:
 def allocate(geometry: Geometry, tiling: Tiling, spp: Paper, channels: int) -> Scratch:
     gates, pulses = geometry.gates, geometry.pulses
     return Scratch(
-        series=aligned(channels, 2 * pulses, LANES),
+        series=aligned(decode.BLOCKS_AT_ONCE, channels, 2 * pulses, LANES),
         cells=aligned(block_count(gates), plane_count(channels), pulses, LANES),
         twins=aligned(block_count(gates) * bool(geometry.stagger), 2, pulses, LANES),
         tiles=noise.scratch(plane_count(channels), gates, pulses, tiling),
@@ -63,22 +65,26 @@ def refine(
 def run(
     rays: Rays, geometry: Geometry, tiling: Tiling, plan: fft.Plan, spp: Paper, work: Workspace, own: Scratch
 ) -> None:
-    gates, pulses, series, mask, ticks = geometry.gates, geometry.pulses, own.series, work.mask, rays.ticks
+    gates, pulses, mask, ticks = geometry.gates, geometry.pulses, work.mask, rays.ticks
     sources, interleaved = rays.sources, rays.sources.places[0, 2] <= decode.SAMPLE
     clock.start(ticks)
     for ray in range(len(rays.scales)):
-        scale = scale_of(rays, ray, geometry, work.spare)
+        scale, first, fetched = scale_of(rays, ray, geometry, work.spare), 0, 0
         for block in range(len(own.cells)):
-            gate, cells, energy = block * LANES, own.cells[block], splat(0)
-            ahead = (ray + 1, gate) if interleaved else (ray, gate + LANES)
-            for channel in range(len(series)):
-                energy += decode.fetch(sources, channel, ray, gate, gates, scale, geometry.window, series, work.spare)
-                clock.lap(ticks, clock.DECODE)
-                fft.transform(
-                    series, channel, plan, work.spare, decode.in_ray(sources, channel, ahead[0], ahead[1], pulses)
+            gate, cells = block * LANES, own.cells[block]
+            if block == fetched:
+                more = decode.fetch_some(
+                    sources, Block(ray, gate, gates, scale), geometry.window, own.series, work.spare
                 )
-                clock.lap(ticks, clock.FFT)
-            decode.blank_missing(series, energy)
+                first, fetched = block, block + more
+                clock.lap(ticks, clock.DECODE)
+            series, ahead = own.series[block - first], (ray + 1, gate) if interleaved else (ray, gate + LANES)
+            for channel in range(len(series)):
+                coming = decode.in_ray(sources, channel, ahead[0], ahead[1], pulses)
+                if fetched > first + 1:
+                    coming = np.int64(series[channel].ctypes.data) + series[channel].nbytes
+                fft.transform(series, channel, plan, work.spare, coming)
+            clock.lap(ticks, clock.FFT)
             spectra.products(series, plan.position, cells)
             if geometry.stagger:
                 spectra.twin_products(series, plan.position, (splat(1), splat(0)), own.twins[block])

@@ -8,7 +8,7 @@ from ..plan import Series
 from ..tables import Floats, Geometry, Tiling, Words, pack
 from . import decode, fft, noise, products, reflectivity, spectra
 from .jit import entry
-from .layout import HH, aligned
+from .layout import HH, Block, aligned
 from .simd import LANES, load, splat, store
 from .sums import TOTAL, covariances, pulse_pair, swing_of_pairs
 from .workspace import Rays, Workspace, deliver_mask, plane_count, scale_of
@@ -45,14 +45,14 @@ def run(
         scale = scale_of(rays, ray, geometry, work.spare)
         known = rays.noise[ray]
         for block in range(len(work.sums)):
-            decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, work.flat, own.series, work.spare)
+            decode.fetch(rays.sources, Block(ray, block * LANES, gates, scale), work.flat, own.series, work.spare)
             covariances(own.series, work.sums[block])
             if geometry.stagger:
                 swing_of_pairs(own.series, geometry.stagger, work.sums[block])
             store(work.sums, (block, TOTAL), load(work.sums, (block, HH)))
             if known[0] >= 0 and known[1] >= 0 and not len(rays.spectra):  # given, so no estimate is needed
                 continue
-            decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, geometry.window, own.series, work.spare)
+            decode.fetch(rays.sources, Block(ray, block * LANES, gates, scale), geometry.window, own.series, work.spare)
             for channel in range(len(own.series)):
                 ahead = decode.in_ray(rays.sources, channel, ray + 1, block * LANES, pulses)
                 fft.transform(own.series, channel, plan, work.spare, ahead)

@@ -4,14 +4,14 @@ import math
 
 from cpu_reference.adaptive import PULSE_PAIR_SNR
 from cpu_reference.adaptive.design import LINE_CONTRAST, SHOULDER
-from cpu_reference.adaptive.floor import ENOUGH, TILES
+from cpu_reference.adaptive.floor import ENOUGH
 from cpu_reference.adaptive.lines import OVERSAMPLED
 from cpu_reference.products import BURST, DEPOLARISED, GROUND, POINT, SPOKE, STRIPE
 
 from ...tables import Design, Floats, Geometry, Ints, Tiling, Words
 from .. import clock, closing, decode, fft, noise, objects, products, reflectivity, spectra
 from ..jit import entry, stage
-from ..layout import HH, bins_to_visit
+from ..layout import HH, Block, bins_to_visit
 from ..noise import Noise
 from ..rows import get, put
 from ..simd import LANES, Lanes, anywhere, first_lanes, larger, load, splat, store, where
@@ -52,22 +52,30 @@ def _survey(block: int, design: Design, work: Workspace, own: Scratch) -> None:
 
 
 @stage
+def _survey_again(design: Design, work: Workspace, own: Scratch) -> None:
+    for block in range(len(own.series)):
+        _survey(block, design, work, own)
+
+
+@stage
 def _fetch(
     rays: Rays, ray: int, scale: float, geometry: Geometry, design: Design, work: Workspace, own: Scratch
 ) -> None:
     """The samples, as a sound radar would give them."""
-    blocks, gates, was_offset = len(own.series), geometry.gates, False
+    blocks, gates, was_offset, fetched = len(own.series), geometry.gates, False, 0
     for block in range(blocks):
-        decode.fetch_all(rays.sources, ray, block * LANES, gates, scale, work.flat, own.series[block], work.spare)
+        if block == fetched:
+            first = Block(ray, block * LANES, gates, scale)
+            fetched += decode.fetch_some(rays.sources, first, work.flat, own.series[block:], work.spare)
         clock.lap(rays.ticks, clock.DECODE)
         _survey(block, design, work, own)
         clock.lap(rays.ticks, clock.SURVEY)
     for channel in range(own.series.shape[1]):
         was_offset |= faults.remove_offset(own.series, channel, work.sums, own.gates)
-    for block in range(blocks * was_offset):
-        _survey(block, design, work, own)
-    for block in range(blocks * faults.steady(geometry.sender, design, work.spare, own)):
-        _survey(block, design, work, own)
+    if was_offset:
+        _survey_again(design, work, own)
+    if faults.steady(geometry.sender, design, work.spare, own):
+        _survey_again(design, work, own)
     clock.lap(rays.ticks, clock.FAULTS)
 
 
@@ -114,14 +122,23 @@ def _transform(
                 ahead = decode.in_ray(rays.sources, channel, ray + 1, gate, len(plan.position))
                 fft.transform(series, channel, plan, work.spare, ahead)
             clock.lap(rays.ticks, clock.FFT)
+            if len(own.floors):  # while the block is in the cache
+                floor.enter_tiles(series, plan.position, own.floors, gate)
+                clock.lap(rays.ticks, clock.NOISE)
 
 
 @stage
 def _find_noise(
-    known: noise.Known, scale: float, geometry: Geometry, tiling: Tiling, position: Ints, design: Design,
-    work: Workspace, own: Scratch,
-) -> Noise:  # fmt: skip
-    pulses, gates = geometry.pulses, own.gates
+    rays: Rays,
+    ray: int,
+    geometry: Geometry,
+    tiling: Tiling,
+    position: Ints,
+    design: Design,
+    work: Workspace,
+    own: Scratch,
+) -> Noise:
+    pulses, gates, known, scale = geometry.pulses, own.gates, rays.noise[ray], rays.scales[ray]
     white, pure = floor.classify(gates, pulses, own.levels)
     if pure >= ENOUGH:
         found = floor.from_gates(work.sums, gates, pulses, own.levels, pure)
@@ -135,8 +152,8 @@ def _find_noise(
                 )
         found, shared = noise.from_tiles(own.tiles, pulses, tiling)
         found = floor.from_cells(found, shared, gates, white, geometry, known, scale)
-    if pulses >= TILES**2 and not (found.cross_real or found.cross_imag):
-        floor.under_echoes(own.series, position, math.sqrt(found.h * found.v), own.cells, own.floors, gates)
+    if len(own.floors) and not (found.cross_real or found.cross_imag):
+        floor.under_echoes(own.floors, math.sqrt(found.h * found.v), pulses, len(own.series) * LANES, gates)
     for gate in range(0, 0 if math.isnan(known[0]) and math.isnan(known[1]) else geometry.gates, LANES):
         put(gates, PROFILE, gate, splat(1))
     return noise.prefer_given(found, geometry.sender, scale, known)
@@ -277,7 +294,7 @@ def run(
         scale = scale_of(rays, ray, geometry, work.spare)
         _fetch(rays, ray, scale, geometry, design, work, own)
         _transform(rays, ray, geometry.stagger, plan, design, work, own)
-        found = _find_noise(rays.noise[ray], scale, geometry, tiling, position, design, work, own)
+        found = _find_noise(rays, ray, geometry, tiling, position, design, work, own)
         clock.lap(rays.ticks, clock.NOISE)
         _whiten(geometry, position, design, found, work, own)
         clock.lap(rays.ticks, clock.SPECTRA)

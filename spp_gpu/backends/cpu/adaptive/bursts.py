@@ -7,7 +7,7 @@ from cpu_reference.adaptive.bursts import ALONE, LEVEL_CUT, LEVEL_PASSES, TOGETH
 from ...tables import Floats, Words
 from ..jit import inline, stage
 from ..layout import HH, VV, is_set, push, put_sample, sample
-from ..maths import ratio, unit
+from ..maths import INFINITY, ratio, unit
 from ..simd import Lanes, Vec, anywhere, count, first_lanes, lane_sum, larger, load, smaller, splat, sqrt, store, where
 
 # Rows of the scratch (row, pulse, lane).
@@ -45,21 +45,26 @@ def _doppler_step(series: Floats, mean_power: Vec) -> tuple[Vec, Vec]:
     return unit(sum_r, sum_i)
 
 
+@inline
+def _step(series: Floats, pulse: int, cos: Vec, sin: Vec) -> Vec:
+    """The power of the difference from the next pulse, less the turn."""
+    total = splat(0)
+    for channel in range(2):
+        (ar, ai), (br, bi) = sample(series, channel, pulse), sample(series, channel, pulse + 1)
+        real, imag = br - ar * cos + ai * sin, bi - ar * sin - ai * cos
+        total += real * real + imag * imag
+    return total
+
+
 @stage
 def _jumps(series: Floats, cos: Vec, sin: Vec, scratch: Floats) -> Vec:
     """Fill the rows STEP (from each pulse to the next), STRENGTH and JUMP; return the usual jump."""
-    pulses, level = scratch.shape[1], splat(0)
-    for pulse in range(pulses - 1):
-        step = splat(0)
-        for channel in range(2):
-            (ar, ai), (br, bi) = sample(series, channel, pulse), sample(series, channel, pulse + 1)
-            real, imag = br - ar * cos + ai * sin, bi - ar * sin - ai * cos
-            step += real * real + imag * imag
-        store(scratch, (STEP, pulse), step)
+    pulses, level, before = scratch.shape[1], splat(0), splat(INFINITY)
     for pulse in range(pulses):
-        before, after = load(scratch, (STEP, max(pulse - 1, 0))), load(scratch, (STEP, min(pulse, pulses - 2)))
+        after = _step(series, pulse, cos, sin) if pulse < pulses - 1 else before
         strength = _power(series, pulse)
-        jump = smaller(smaller(before, after), strength)
+        jump, before = smaller(smaller(before, after), strength), after
+        store(scratch, (STEP, pulse), after)
         store(scratch, (STRENGTH, pulse), strength)
         store(scratch, (JUMP, pulse), jump)
         level += jump
@@ -85,6 +90,11 @@ def _bend(series: Floats, pulse: int, cos: Vec, sin: Vec) -> Vec:
     return total
 
 
+@inline
+def _is_together(jump: Vec, strength: Vec) -> bool:
+    return lane_sum(smaller(jump, 2 * TOGETHER)) > TOGETHER * count(strength > 0)
+
+
 @stage
 def _find(
     series: Floats,
@@ -100,18 +110,19 @@ def _find(
     inverse = ratio(1, _jumps(series, turn[0], turn[1], scratch) + 1e-10 * mean_power)
     for pulse in range(pulses):
         jump, hit = load(scratch, (JUMP, pulse)) * inverse, first_lanes(0)
-        if anywhere(jump > TOGETHER):
-            strength = load(scratch, (STRENGTH, pulse))
+        strength = load(scratch, (STRENGTH, pulse))
+        if anywhere(jump > ALONE) or _is_together(jump, strength):  # what follows only lowers the jump
             jump = smaller(jump, _bend(series, min(max(pulse, 1), pulses - 2), turn[0], turn[1]) * inverse)
             if min(pulse, pulses - 1 - pulse) < wary:
                 jump = where(strength > 2 * mean_power, jump, 0)
-            is_together = lane_sum(smaller(jump, 2 * TOGETHER)) > TOGETHER * count(strength > 0)
-            hit = strength > 0 if is_together else jump > ALONE
+            hit = strength > 0 if _is_together(jump, strength) else jump > ALONE
         if again:
             hit |= is_set(known, gate, pulse)
         store(scratch, (HIT, pulse), where(hit & searched, 1, 0))
         hits += where(hit & searched, 1, 0)
-    for pulse in range(0 if again else pulses):
+    for word in range(0 if again else len(known)):
+        store(known, (word, gate), 0)
+    for pulse in range(pulses if anywhere(hits > 0) and not again else 0):
         push(known, gate, pulse, load(scratch, (HIT, pulse)) > 0)
     return hits
 

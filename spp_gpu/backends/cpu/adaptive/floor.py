@@ -28,7 +28,7 @@ from ..maths import INFINITY, magnitude, ratio
 from ..noise import Noise, ranked, uncorrelated
 from ..rows import MARGIN, along_range, get, put
 from ..simd import LANES, Vec, anywhere, count, first_lanes, lane_sum, larger, load, smaller, splat, sqrt, store, where
-from ..spectra import tapered_products
+from ..spectra import amplitude, taps
 from ..sums import SUM_ROWS
 from .gates import CLUTTER, KEPT, LEVEL, PROFILE, SPARE, WEIGHT
 from .survey import correlations
@@ -86,15 +86,15 @@ def _raised_start(levels: Floats, usual: float) -> int:
 
 
 @stage
-def _enter_tiles(series: Floats, position: Ints, cells: Floats, floors: Floats, gate: int) -> None:
+def enter_tiles(series: Floats, position: Ints, floors: Floats, gate: int) -> None:
     """The rows of `floors` are each tile's level, then that over the gate's lowest, then its H-V coherence."""
-    bins, lowest = len(position) // TILES, splat(INFINITY)
+    bins, lowest, hann = len(position) // TILES, splat(INFINITY), taps(first_lanes(LANES), len(position))
     for tile in range(TILES):
-        tapered_products(series, position, first_lanes(LANES), tile * bins, (tile + 1) * bins, cells)
         h = v = real = imag = splat(0)
         for k in range(tile * bins, (tile + 1) * bins):
-            h, v = h + load(cells, (HH, k)), v + load(cells, (VV, k))
-            real, imag = real + load(cells, (CROSS_REAL, k)), imag + load(cells, (CROSS_IMAG, k))
+            (hr, hi), (vr, vi) = amplitude(series, 0, position, k, hann), amplitude(series, 1, position, k, hann)
+            h, v = h + (hr * hr + hi * hi), v + (vr * vr + vi * vi)
+            real, imag = real + (hr * vr + hi * vi), imag + (hr * vi - hi * vr)
         level = sqrt(h) * sqrt(v)
         real, imag, lowest = ratio(real, level), ratio(imag, level), smaller(lowest, level)
         put(floors, tile, gate, level)
@@ -112,11 +112,9 @@ def _around(floors: Floats, tile: int, gate: int) -> Vec:
 
 
 @stage
-def under_echoes(series: Floats, position: Ints, usual: float, cells: Floats, floors: Floats, gates: Floats) -> None:
+def under_echoes(floors: Floats, usual: float, pulses: int, width: int, gates: Floats) -> None:
     """Enter the profile where the quiet tiles of a gate's spectrum differ from the `usual` noise."""
-    pulses, bins, width = len(position), len(position) // TILES, len(series) * LANES
-    for block in range(len(series)):
-        _enter_tiles(series[block], position, cells, floors, block * LANES)
+    bins = pulses // TILES
     for gate in range(0, width, LANES):
         lowest, level, coherence, tiles = splat(INFINITY), splat(0), splat(0), splat(0)
         for tile in range(TILES):

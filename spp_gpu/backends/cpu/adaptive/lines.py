@@ -68,8 +68,11 @@ def _weigh(k: int, position: Ints, noise: Noise, design: Design, own: Scratch) -
     last_r = last_i = last_line = pairs = likeness = splat(0)
     depolarised, cell = 0, own.cells
     for block in range(len(own.series)):
-        tapered_products(own.series[block], position, get(own.gates, TAPER, block * LANES) > 0, k, k + 1, cell)
         line = _is_line(own.level, block + 1, k, design.shoulder, design.line_contrast)
+        if not anywhere(line):
+            last_r = last_i = last_line = splat(0)
+            continue
+        tapered_products(own.series[block], position, get(own.gates, TAPER, block * LANES) > 0, k, k + 1, cell)
         real, imag = unit(load(cell, (CROSS_REAL, k)), load(cell, (CROSS_IMAG, k)))
         real, imag, marked = where(line, real, 0), where(line, imag, 0), where(line, 1, 0)
         likeness += real * slide(last_r, real, LAG_START) + imag * slide(last_i, imag, LAG_START)

@@ -8,8 +8,10 @@ from ...tables import Floats, Ints, Words
 from ..jit import stage
 from ..layout import HH, VH, is_set
 from ..maths import angle, exp, log, magnitude, ratio, wrapped
-from ..simd import Vec, anywhere, item, larger, load, smaller, splat, sqrt, store, where
+from ..simd import Vec, absolute, anywhere, item, larger, load, smaller, splat, sqrt, store, where
 from ..sums import LAG_IMAG, LAG_REAL, SWING_IMAG, SWING_REAL
+
+SETTLED = 1e-5  # of the power; after a pass that changes less, the others change nothing that shows
 
 
 @stage
@@ -26,6 +28,7 @@ def restore(
         found += anywhere(share > 0)
     h, real, imag, step = seen, seen_real, seen_imag, 2 * math.pi / bins
     for _ in range(PASSES if found else 0):
+        before = h, real, imag
         variance = larger(-2 * log(smaller(larger(ratio(magnitude(real, imag), h), 0.1), 1)), step**2)
         mean, decay = angle(real, imag), -0.5 / variance
         total = fill_real = fill_imag = splat(0)
@@ -41,6 +44,10 @@ def restore(
         h = seen / larger(1 - total * sqrt(2 * math.pi / variance) * (1 / bins), 1 / MOST_GAIN)
         added = ratio(h - seen, total)
         real, imag = seen_real + added * fill_real, seen_imag + added * fill_imag
+        if not anywhere(
+            absolute(h - before[0]) + absolute(real - before[1]) + absolute(imag - before[2]) > SETTLED * h
+        ):
+            break
     growth = ratio(h, seen)
     for row in range(HH + 1, VH + 1):
         store(sums, row, load(sums, row) * growth)

@@ -21,7 +21,7 @@ from cpu_reference.waveforms.trips import Trips
 from ...tables import Code, Floats
 from .. import decode
 from ..jit import entry, inline, stage
-from ..layout import CROSS_IMAG, CROSS_REAL, HH, VV, aligned
+from ..layout import CROSS_IMAG, CROSS_REAL, HH, VV, Block, aligned
 from ..maths import ratio, unit
 from ..products import FLAGS, KEPT, NOISE, choose, copy_gate, flag, flags_of, put_lag, scale_gate
 from ..rows import MARGIN, along_range, get, new_rows, put
@@ -181,7 +181,7 @@ def recover(
                 if len(rays.cleaned):
                     series = rays.cleaned[ray, gate // LANES]
                 else:
-                    decode.fetch_all(rays.sources, ray, gate, gates, rays.scales[ray], work.flat, series, work.spare)
+                    decode.fetch(rays.sources, Block(ray, gate, gates, rays.scales[ray]), work.flat, series, work.spare)
                 separation.separate(series, code, ray, scratch.spare, found, gate)
             _score(own, code.sigmas[ray], found, gate)
         for gate in range(0, gates, LANES):
