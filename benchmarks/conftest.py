@@ -1,5 +1,10 @@
-"""Each race's first entry is its baseline. The summary gives the others as ratios to it, by best rounds."""
+"""Races, recorded through pytest-benchmark.
 
+It times one entry of each race, and the others run between its rounds, so that a busy spell hits all alike. Each
+entry's best round and its ratio to the first are in `extra_info`, and in the summary.
+"""
+
+import math
 import os
 
 import pytest
@@ -12,21 +17,36 @@ RACES = {}
 
 
 @pytest.fixture
-def race():
-    """Times calls in turns, and returns the rows of the summary, to which more columns can be added."""
+def report(benchmark):
+    """Enters seconds by name, and returns the rows, to which more columns can be added."""
 
-    def timed(title, contenders, rounds=6):
-        rows = RACES.setdefault(title, {})
-        rows |= {name: {"seconds": best} for name, best in best_times(contenders, rounds, lambda: None).items()}
+    def enter(title, seconds):
+        first = next(iter(seconds.values()))
+        rows = {name: {"seconds": each, "speed over the first": first / each} for name, each in seconds.items()}
+        benchmark.extra_info[title] = rows
+        RACES.setdefault(title, {}).update(rows)
         return rows
 
-    return timed
+    return enter
 
 
 @pytest.fixture
-def report():
-    """Enters seconds that were measured elsewhere."""
-    return lambda title, seconds: RACES.update({title: {name: {"seconds": each} for name, each in seconds.items()}})
+def race(benchmark, report):
+    """Times calls in turns. The `subject` is the one that --benchmark-compare follows; by default, the last."""
+
+    def timed(title, contenders, rounds=6, subject=None):
+        subject, best = subject or list(contenders)[-1], dict.fromkeys(contenders, math.inf)
+
+        def run(*names):
+            for name, seconds in best_times({name: contenders[name] for name in names}, 1, lambda: None).items():
+                best[name] = min(best[name], seconds)
+
+        benchmark.group, rivals = title, [name for name in contenders if name != subject]
+        warm_up = int(rounds > 1)  # which may compile
+        benchmark.pedantic(lambda: run(subject), setup=lambda: run(*rivals), rounds=rounds, warmup_rounds=warm_up)
+        return report(title, best)
+
+    return timed
 
 
 @pytest.fixture
@@ -40,9 +60,6 @@ def one_core():
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.write_line(f"\n{machine()}")
     for title, rows in RACES.items():
-        baseline = next(iter(rows.values()))["seconds"]
-        for row in rows.values():
-            row["speed over the first"] = baseline / row["seconds"]
         columns = list(dict.fromkeys(column for row in rows.values() for column in row))
         cells = [[name, *(_text(row.get(column, "")) for column in columns)] for name, row in rows.items()]
         terminalreporter.write_line(f"\n{markdown([[title, *columns], *cells])}")

@@ -6,6 +6,7 @@ import sys
 from contextlib import contextmanager
 
 import numpy as np
+import psutil
 
 
 @contextmanager
@@ -13,6 +14,7 @@ def peer(command, **options):
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, **options) as process:
 
         def one_round(request=""):
+            os.sched_setaffinity(process.pid, [psutil.Process().cpu_num()])  # cores of a shared host differ in speed
             print(request, file=process.stdin, flush=True)
             assert process.stdout.readline() == "done\n"
 

@@ -11,7 +11,9 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation import file_speed
+from spp_gpu import backends
+from spp_gpu.evaluation import file_speed, speed, volume
+from tests.formats import builders
 
 from . import inputs
 
@@ -34,6 +36,23 @@ def test_file_against_memory(race, files, name):
     )
 
 
+@pytest.mark.usefixtures("one_core")
+@pytest.mark.parametrize("name", volume.VOLUMES)
+def test_a_whole_volume(race, tmp_path, name):
+    recorded = cells = 0
+    with open(path := tmp_path / "volume", "wb") as file:
+        for number, (_, sweep) in enumerate(volume.whole(name), 1):
+            file.writelines(builders.level_one(sweep, number, recorded + number))
+            recorded, cells = recorded + speed.duration(sweep), cells + np.isfinite(sweep.hh).sum()
+    title = (
+        f"{name} as Level I, {path.stat().st_size / 1e9:.1f} GB of {cells / 1e6:.0f} million cells in {recorded:.0f} s"
+    )
+    ways = {backend: partial(file_speed.whole, path, backend, 1) for backend in backends.compiled()}
+    for row in race(title, ways, rounds=2).values():
+        row |= {"× real time": recorded / row["seconds"], "core-days for a year": 365 * row["seconds"] / recorded}
+    shutil.rmtree(tmp_path)
+
+
 def test_threads_from_file_to_file(race, files):
     def on_cores(count):
         os.sched_setaffinity(0, cores[:count])
@@ -45,9 +64,11 @@ def test_threads_from_file_to_file(race, files):
 
 
 @pytest.mark.usefixtures("one_core")
-def test_the_hosts_share(report, files):
+def test_the_hosts_share(benchmark, report, files):
     command = [sys.executable, "-m", "tests.gpu_emulator", "--idle", "benchmarks/host_share.py"]
-    for title, seconds in json.loads(subprocess.check_output([*command, *files.values()])).items():
+    for title, seconds in json.loads(
+        benchmark.pedantic(subprocess.check_output, ([*command, *files.values()],))
+    ).items():
         report(f"CPU time with an idle GPU, {title}", seconds)
 
 
@@ -56,7 +77,8 @@ def test_compression(race, files, tmp_path):
     race("reading IWRF", file_speed.compressed(files["IWRF"].read_bytes()[: 1 << 24], tmp_path), rounds=2)
 
 
-def test_start_up(race, tmp_path):
+@pytest.mark.parametrize("is_compiled", [True, False])
+def test_start_up(race, tmp_path, is_compiled):
     def run(*arguments, **environment):
         command = [sys.executable, "-P", "-m", "spp_gpu", *arguments]
         return partial(subprocess.run, command, env=os.environ | environment, check=True, capture_output=True)
@@ -66,5 +88,7 @@ def test_start_up(race, tmp_path):
     contenders = {"a small file": run(*small), "--help": run("--help")}
     if folder := os.environ.get("SPP_GPU_RELEASE"):
         contenders["a small file, other release"] = run(*small, PYTHONPATH=folder)
-    race("start-up", contenders)
-    race("start-up", {"a small file, compiling first": run(*small, NUMBA_CACHE_DIR=str(tmp_path))}, rounds=1)
+    if is_compiled:
+        race("start-up", contenders, subject="a small file")
+    else:
+        race("first start", {"a small file, compiling first": run(*small, NUMBA_CACHE_DIR=str(tmp_path))}, rounds=1)

@@ -25,14 +25,17 @@ def scene(band, weather):
     return speed.scene(band, RAYS[band], weather)
 
 
+@pytest.mark.parametrize("method", speed.FILTERS)
 @pytest.mark.parametrize("order", speed.ORDERS)
 @pytest.mark.parametrize("weather", [*speed.COVER, "storm"])
 @pytest.mark.parametrize("band", speed.SIZES)
-def test_sweep(race, tmp_path, band, weather, order):
+def test_sweep(race, tmp_path, band, weather, order, method):
     """PYART_MCH_PYTHON may name a Python that has pyart-mch, and SPP_GPU_RELEASE a checkout of another release."""
     sweep, path = speed.in_order(scene(band, weather), order), tmp_path / "sweep.npz"
-    title = "{} × {} × {}, ".format(*sweep.shape) + f"{weather}, {order} adjacent"
+    title = "{} × {} × {}, ".format(*sweep.shape) + f"{weather}, {order} adjacent, {method}"
+    others = tuple(name for name in speed.FILTERS if name != method)
     contenders = speed.on_cpu(sweep, THREADS) | speed.on_gpu(sweep)
+    contenders = {name: call for name, call in contenders.items() if not name.startswith(others)}
     with ExitStack() as stack:
         if python := os.environ.get("PYART_MCH_PYTHON"):
             np.savez(path, hh=sweep.hh, vv=sweep.vv, prt=sweep.prt, wavelength=sweep.wavelength)
@@ -41,8 +44,8 @@ def test_sweep(race, tmp_path, band, weather, order):
             )
         if folder := os.environ.get("SPP_GPU_RELEASE"):
             other = stack.enter_context(other_release(folder, sweep, order, path))
-            contenders |= {f"{name}, other release": partial(other, name) for name in speed.FILTERS}
-        rows = race(title, contenders)
+            contenders["other release"] = partial(other, method)
+        rows = race(title, contenders, 4, method)
     path.unlink(missing_ok=True)
     for name, row in rows.items():
         figures = speed.figures(sweep, row["seconds"], row["seconds"])
@@ -69,13 +72,11 @@ def test_spectra(race, band, weather, name):
 
 def test_waveforms(race):
     sweeps = {name: spp.simulate("s", rays=120, gates=1000, waveform=name)[0] for name in WAVEFORMS}
-    sweeps["alternating"] = storm(
-        replace(RADARS["s"], pulses=32, alternating=True), 120, 1000, 0
-    ).sweep()  # of 4 channels
+    sweeps["alternating"] = storm(replace(RADARS["s"], pulses=32, alternating=True), 120, 1000, 0).sweep()
     sweeps["uniform, with faults"] = spp.simulate("s", rays=120, gates=1000, faults=True)[0]
     contenders = {name: on_one_thread(sweep) for name, sweep in sweeps.items()}
     contenders["uniform, only_weather"] = on_one_thread(sweeps["uniform"], spp.Adaptive(only_weather=True))
-    race("adaptive, as many samples in each waveform", contenders)
+    race("adaptive, as many samples in each waveform", contenders, subject="uniform")
 
 
 CUTS = {

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Real = NDArray[np.floating[Any]]
-Complex = NDArray[np.complexfloating[Any, Any]]
+Real = NDArray[np.floating]
+Complex = NDArray[np.complexfloating]
 Mask = NDArray[np.bool_]
-Index = NDArray[np.integer[Any]]
+Index = NDArray[np.integer]
 
 
 def power(values: Complex) -> Real:
@@ -25,7 +25,7 @@ def unit(values: Complex) -> Complex:
     return ratio(values, np.abs(values))
 
 
-def from_gate(values: NDArray[Any], offset: int) -> NDArray[Any]:
+def from_gate(values: np.ndarray, offset: int) -> np.ndarray:
     """Row g holds `values[g + offset]`, and zeros past either end of the ray."""
     source = np.arange(len(values)) + offset
     inside = (source >= 0) & (source < len(values))
@@ -34,6 +34,6 @@ def from_gate(values: NDArray[Any], offset: int) -> NDArray[Any]:
     return moved
 
 
-def along_range(values: NDArray[Any], reach: int) -> NDArray[Any]:
+def along_range(values: np.ndarray, reach: int) -> np.ndarray:
     """Each gate's sum with `reach` gates either way."""
     return np.sum([from_gate(values, offset) for offset in range(-reach, reach + 1)], axis=0)

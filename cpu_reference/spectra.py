@@ -1,9 +1,6 @@
 """Range-Doppler spectra. Bin k has the frequency (k - n//2) / (n * prt)."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from .arrays import Complex, Real
 
@@ -49,7 +46,7 @@ def gaussian(sigma: float) -> Real:
     return taps / taps.sum()
 
 
-def smooth(values: NDArray[Any], taps: Real) -> NDArray[Any]:
+def smooth(values: np.ndarray, taps: Real) -> np.ndarray:
     """Convolve with centred taps along Doppler, which wraps."""
     total = np.zeros(values.shape, np.result_type(values, taps))
     for i, tap in enumerate(taps):

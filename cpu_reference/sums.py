@@ -20,6 +20,10 @@ class Sums:
     lag_one: Complex
     swing: Complex  # with staggered PRT, what the correlation over the short interval exceeds `lag_one` by
 
+    def correlations(self) -> tuple[Complex, Complex]:
+        """In time, and from H to V."""
+        return ratio(self.lag_one, self.h), ratio(self.cross, np.sqrt(self.h * self.v))
+
 
 def masked_sums(
     spectra: Complex, mask: Mask, noise: Noise, delay: float, stagger: float, floor: Real | float = 1.0

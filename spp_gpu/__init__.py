@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .writers.tree import to_datatree
     from .writers.writing import write
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "GMAP", "SPP", "Adaptive", "BackendError", "CleanAP", "DataWarning", "InputError", "MDsLDR", "Sweep",
     "ThresholdFactors", "compare", "detection_rates", "explain", "match", "process", "process_archive", "read",

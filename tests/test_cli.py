@@ -132,6 +132,7 @@ def test_doctor_and_bench(cli):
     assert cli("doctor").count("works") >= 6
     printed = cli("bench --band c --rays 2 --rounds 1")
     assert "× baseline" in printed and "paper: decode" in printed and "file to file" in printed and "limit" in printed
+    assert "A volume of VCP 212" in printed and "days for a year" in printed
 
 
 @pytest.mark.parametrize(

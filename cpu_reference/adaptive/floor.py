@@ -34,8 +34,8 @@ def correlations(raw: Sums, kept: Real, pulses: int) -> tuple[Mask, Mask, Real]:
 
     A notch gives noise a known negative lag-one correlation.
     """
-    in_time, across = ratio(raw.lag_one, raw.h) + (1 - kept), ratio(raw.cross, np.sqrt(raw.h * raw.v))
-    looks, count = pulses * kept, 2 * REACH + 1
+    in_time, across = raw.correlations()
+    in_time, looks, count = in_time + (1 - kept), pulses * kept, 2 * REACH + 1
     pooled = [looks * power(along_range(each, REACH)) / count for each in (in_time, across)]
     lit = (raw.h * raw.v > 0) & (kept > LEAST_KEPT)
     is_noise = (sum(pooled) < BY_CHANCE) & (looks * (power(in_time) + power(across)) < BY_CHANCE)
@@ -88,7 +88,7 @@ def from_gates(raw: Sums, kept: Real, is_noise: Mask, coherence: Real, pulses: i
 def from_cells(found: Noise, raw: Sums, white_gates: int, radar: Radar) -> Noise:
     """Where echoes fill the ray, the quietest cells were `found`. They may hold an emitter, or the skirts of rain."""
     size = np.sqrt(found.h * found.v)
-    weather = ratio(raw.cross, np.sqrt(raw.h * raw.v)).sum()
+    weather = raw.correlations()[1].sum()
     is_like_weather = (found.cross * np.conj(weather)).real > SAME_PHASE * abs(found.cross * weather)
     is_steady = abs(found.cross) > max(COHERENT * size, SAME_PHASE * found.shared)
     if is_steady and not radar.delay and (white_gates >= WHITE_SHARE * len(raw.h) or not is_like_weather):

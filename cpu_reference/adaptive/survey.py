@@ -20,7 +20,7 @@ def calm(samples: Complex, design: Design) -> Mask:
     """(gate,): no gate of its group is correlated, none is strong at zero Doppler, and the pulses are alike."""
     raw, pulses = covariances(samples), samples.shape[-1]
     total, is_lit = raw.h + raw.v, raw.h + raw.v > 0
-    correlation = power(ratio(raw.lag_one, raw.h)) + power(ratio(raw.cross, np.sqrt(raw.h * raw.v)))
+    correlation = sum(map(power, raw.correlations()))
     parts = np.add.reduceat(samples[:2], design.parts[:-1], axis=-1)
     slow = (power(parts) / np.diff(design.parts)).sum(axis=(0, 2))
     spikiness = ratio((power(samples[:2]).sum(axis=0) ** 2).mean(axis=-1), total**2)

@@ -31,10 +31,10 @@ def choose(name: str, method: Filter) -> str:
     """The back end that `name` means for this filter. One asked for by name runs, or raises."""
     check_backend(name)
     if name == "auto":
-        return next(each for each in method.backends if each != "cuda" or _gpu_works())
+        return next(each for each in method.backends if not is_on_gpu(each) or _gpu_works())
     if name not in method.backends:
         raise BackendError(f"the filter {method.name!r} has no {name} back end; use {method.backends[0]!r} or 'auto'")
-    if name == "cuda" and (reason := why_no_gpu()):
+    if is_on_gpu(name) and (reason := why_no_gpu()):
         raise BackendError(reason)
     return name
 
@@ -53,14 +53,19 @@ def load(name: str) -> ModuleType:
     return importlib.import_module(f".{name}" if name == "reference" else f".{name}.run", __name__)
 
 
-def works_alone(name: str) -> bool:
-    """Whether the back end goes on after its `start` has returned."""
+def compiled() -> tuple[str, ...]:
+    """The fast back ends that can run here, the fastest first."""
+    return ("cpu",) if why_no_gpu() else ("cuda", "cpu")
+
+
+def is_on_gpu(name: str) -> bool:
+    """Then it takes device arrays, and goes on after its `start` has returned."""
     return name == "cuda"
 
 
 def buffers_for(name: str) -> Callable[[int], Bytes]:
     """What to read a file into, for use from any thread: pinned memory for a GPU."""
-    if name == "cuda":
+    if is_on_gpu(name):
         return load(name).buffers()  # type: ignore[no-any-return]
     from ..support.kept_memory import host_buffer
 

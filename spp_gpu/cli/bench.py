@@ -2,17 +2,19 @@
 
 import tempfile
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 
 from .. import backends
 from ..backends.cpu.run import default_threads
 from ..engine import process
-from ..evaluation import file_speed, speed
+from ..evaluation import file_speed, speed, volume
 from ..model.sweep import Sweep
 from ..support.tables import markdown
 from .console import progress_bar
 from .doctor import machine
 
+VOLUME = "VCP 212"
 COMPRESSED_CELLS = 1 << 20  # few, as compressing is slow
 
 
@@ -26,7 +28,12 @@ def run(options: Namespace) -> None:
         for order in speed.ORDERS:
             _in_memory(speed.in_order(scene, order), order, threads, options.rounds)
         _file_to_file(scene, threads, options.rounds)
+    _volume(options.rays or 360, threads, options.rounds)
     _compression(scene[: max(COMPRESSED_CELLS // scene[0].hh.size, 1)], options.rounds)
+
+
+def _named(backend: str, threads: int) -> str:
+    return backend if backends.is_on_gpu(backend) else f"{backend}, {threads} thread{'s' * (threads > 1)}"
 
 
 def _best_times(timed: speed.Contenders, rounds: int) -> dict[str, float]:
@@ -50,12 +57,31 @@ def _file_to_file(sweep: Sweep, threads: int, rounds: int) -> None:
     rows = [["ns per cell", file_speed.WHOLE, *file_speed.STAGES, "the limit"]]
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "scan")).write_bytes(file_speed.iwrf_bytes(sweep))
-        for backend in ("cpu",) if backends.why_no_gpu() else ("cpu", "cuda"):
+        for backend in backends.compiled():
             seconds = _best_times(file_speed.contenders(path, backend, threads), rounds)
             costs = (f"{speed.figures(sweep, each, each)['ns per cell']:.1f}" for each in seconds.values())
-            name = f"cpu, {threads} thread{'s' * (threads > 1)}" if backend == "cpu" else backend
-            rows.append([name, *costs, max(file_speed.STAGES, key=seconds.__getitem__)])
+            rows.append([_named(backend, threads), *costs, max(file_speed.STAGES, key=seconds.__getitem__)])
     print(f"\n16-bit IWRF to CfRadial with adaptive, and each stage alone\n\n{markdown(rows)}", flush=True)
+
+
+def _volume(rays: int, threads: int, rounds: int) -> None:
+    """Cut by cut, as a whole volume would fill the memory."""
+    ways = {_named(each, count): (each, count) for each in backends.compiled() for count in sorted({1, threads})}
+    seconds, recorded, surveillance = dict.fromkeys(ways, 0.0), 0.0, None
+    for cut, sweep in volume.whole(VOLUME, rays):
+        run = partial(process, sweep, later_trips=True, surveillance=surveillance)
+        surveillance = process(sweep) if cut.is_surveillance else None
+        timed: speed.Contenders = {
+            name: partial(run, backend=each, threads=count) for name, (each, count) in ways.items()
+        }
+        seconds = {name: seconds[name] + best for name, best in _best_times(timed, rounds).items()}
+        recorded += speed.duration(sweep)
+    rows = [
+        [name, f"{each:.2f}", f"{recorded / each:.0f}", f"{365 * each / recorded:.1f}"]
+        for name, each in seconds.items()
+    ]
+    print(f"\nA volume of {VOLUME} in memory with adaptive, which took {recorded:.0f} s to record\n")
+    print(markdown([["", "seconds", "× real time", "days for a year"], *rows]), flush=True)
 
 
 def _compression(sweep: Sweep, rounds: int) -> None:

@@ -35,9 +35,9 @@ def run(options: Namespace) -> bool:
     from ..evaluation.checkup import cases
 
     rows = [["back end", "filter", "input", "masks agree", "moments agree", "ns per cell", "verdict"]]
-    for backend in ["cpu"] if reason else ["cuda", "cpu"]:
+    for backend in backends.compiled():
         with tempfile.TemporaryDirectory() as folder, progress_bar(None, " checks", backend) as bar:
-            for case in cases(Path(folder), backend == "cuda"):
+            for case in cases(Path(folder), backends.is_on_gpu(backend)):
                 rows.append([backend, case.filter, case.name, *_check(case, backend)])
                 bar.update()
     alone = [name for name, make in FILTERS.items() if make().backends == ("reference",)]

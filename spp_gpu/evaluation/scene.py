@@ -99,9 +99,15 @@ class Scene:
         )
 
     def add_rain(
-        self, snr: ArrayLike, velocity: ArrayLike, width: ArrayLike, zdr: ArrayLike = 1.0, rhohv: ArrayLike = 0.985,
-        phidp: ArrayLike = 30.0, ldr: ArrayLike = -26.0,
-    ) -> None:  # fmt: skip
+        self,
+        snr: ArrayLike,
+        velocity: ArrayLike,
+        width: ArrayLike,
+        zdr: ArrayLike = 1.0,
+        rhohv: ArrayLike = 0.985,
+        phidp: ArrayLike = 30.0,
+        ldr: ArrayLike = -26.0,
+    ) -> None:
         """Weather. `velocity` and `width` are in m/s, `phidp` in degrees, the other levels in dB."""
         self.add_echo(snr, velocity, width, zdr, rhohv, phidp, ldr)
         snr, velocity, width = self._field(snr), self._field(velocity), self._field(width)

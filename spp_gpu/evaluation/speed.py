@@ -94,12 +94,17 @@ def best_times(
     return best
 
 
+def duration(sweep: Sweep) -> float:
+    """The seconds that the radar took."""
+    return sweep.shape[0] * sweep.shape[2] * float(np.mean(sweep.prt))
+
+
 def figures(sweep: Sweep, seconds: float, baseline: float) -> dict[str, float]:
     rays, gates, pulses = sweep.shape
     return {
         "ns per cell": 1e9 * seconds / (rays * gates * pulses),
         "× baseline": baseline / seconds,
-        "× real time": rays * pulses * float(np.mean(sweep.prt)) / seconds,
+        "× real time": duration(sweep) / seconds,
     }
 
 

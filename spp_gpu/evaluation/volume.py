@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +23,7 @@ CELLS = (
     (-230, 170, 45, 45),
     (250, -260, 50, 44),
 )
+DRAWN_RAYS, SPLIT_BELOW = 24, 1.5  # of a whole cut, whose other rays repeat them; and degrees
 TOP, EARTH = 14e3, 8.5e6  # m: of the storm, and the radius that makes the beam straight
 
 
@@ -35,6 +36,10 @@ class Cut:
     coding: str = ""  # random_phase or sz
     other_dwell: tuple[float, ...] = ()  # of every second ray, with dual PRF
     wavelength: float = 0.107
+
+    @property
+    def is_surveillance(self) -> bool:
+        return min(self.dwell) * 1000 >= FURTHEST
 
 
 def _volume(doppler: tuple[float, ...], coding: str, short_pulses: int) -> tuple[Cut, ...]:
@@ -101,3 +106,11 @@ def record(
         "fixed_angle": cut.elevation,
     }
     return whole.replace(hh=heard[0, :, :gates], vv=heard[1, :, :gates], **changes), scene.truth
+
+
+def whole(name: str, rays: int = 360) -> Iterator[tuple[Cut, Sweep]]:
+    """The cuts of one of VOLUMES at their real size. Split cuts have twice the `rays`."""
+    for number, cut in enumerate(VOLUMES[name]):
+        count, drawn = rays * (2 if cut.elevation < SPLIT_BELOW else 1), min(rays, DRAWN_RAYS)
+        sweep = record(cut, np.arange(drawn) * 360 / drawn, seed=number)[0][np.arange(count) * drawn // count]
+        yield cut, sweep.replace(azimuth=(np.arange(count) + 0.5) * 360 / count, time=None)

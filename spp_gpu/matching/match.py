@@ -19,7 +19,7 @@ from ..model.sweep import Sweep
 from ..readers.options import ReadOptions, read_options
 from ..readers.products import Listed, Product, open_product
 from ..readers.reading import Reading, name_of, parts, whole_sweeps
-from ..runs.settings import Settings, load
+from ..runs.settings import Settings, Table, load
 from ..support.paths import PathLike, given
 from ..volumes import dual_prf
 from ..writers.volume import UNDATED
@@ -70,10 +70,10 @@ class _Recording:
     settings: Settings
     has_warned: bool = False
 
-    def options(self, radar: str, changes: dict[str, Any]) -> ReadOptions:
-        return read_options(self.settings.choices(self.paths[0], radar).reading.stated | changes)
+    def options(self, radar: str, changes: Table) -> ReadOptions:
+        return read_options(self.settings.choices(self.paths[0], radar).reading.stated | dict(changes))
 
-    def sweeps(self, changes: dict[str, Any]) -> Iterator[Sweep]:
+    def sweeps(self, changes: Table) -> Iterator[Sweep]:
         reading = Reading(
             lambda radar: self.options(radar, changes), (lambda warning: None) if self.has_warned else None
         )
@@ -87,7 +87,7 @@ class _Recording:
             job = engine.new_job(sweep, resolve(chosen.filter, sweep, chosen.parameters), False, None)
             return Pair(dual_prf.unfolded(engine.start(job, chosen.backend)()), theirs, bool(sweep.vv_delay))
 
-    def pairs(self, partners: list[_Partner], changes: dict[str, Any]) -> tuple[list[Pair], Sweep]:
+    def pairs(self, partners: list[_Partner], changes: Table) -> tuple[list[Pair], Sweep]:
         """In the partners' order, and the first's sweep."""
         wanted, made = dict(partners), {}
         for number, sweep in enumerate(islice(self.sweeps(changes), max(wanted) + 1)):
@@ -156,7 +156,7 @@ class _Search:
         if self.changes() != applied:
             self.pairs, self.sweep = self.recording.pairs(self.partners, self.changes())
 
-    def changes(self) -> dict[str, Any]:
+    def changes(self) -> Table:
         return {name: each.value for name, each in self.found.items() if each.verdict == CHANGED}
 
 

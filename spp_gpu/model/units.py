@@ -43,10 +43,12 @@ _ANGLE = _metric("rad", "radian", 180 / math.pi) | _words(1, "deg degree arcdeg 
 _ANGLE |= _words(1 / 60, "arcmin arcminute") | _words(1 / 3600, "arcsec arcsecond") | _words(360, "turn revolution")
 _RATE = {
     form.format(angle, time): degrees / seconds
-    for angle, degrees in _ANGLE.items() if degrees >= 1
-    for time, seconds in _TIME.items() if seconds in (1, 60)
+    for angle, degrees in _ANGLE.items()
+    if degrees >= 1
+    for time, seconds in _TIME.items()
+    if seconds in (1, 60)
     for form in ("{}/{}", "{}_per_{}", "{}_{}-1", "{}.{}-1", "{}_{}^-1")
-} | {"rpm": 6.0}  # fmt: skip
+} | {"rpm": 6.0}
 _DECIBELS = _words(1, "decibel") | dict.fromkeys(("db", "dbz", "dbm"), 1.0)
 _POWER = dict.fromkeys(("mw", "linear", "adu", "adu^2", "adu2", "counts^2", "counts2", "v^2", "v2"), 1.0)
 _PLAIN = ("", "1", "none", "unitless", "dimensionless")  # say nothing against the unit that `Sweep` takes

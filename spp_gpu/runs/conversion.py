@@ -57,9 +57,12 @@ class Task:
 
 
 def convert(
-    task: Task, settings: Settings, threads: int | None = None, progress: Progress = lambda read: None,
+    task: Task,
+    settings: Settings,
+    threads: int | None = None,
+    progress: Progress = lambda read: None,
     warn: Callable[[str], object] | None = None,
-) -> FileResult:  # fmt: skip
+) -> FileResult:
     """Whatever goes wrong is returned as the result's `error`, so that one file cannot stop a run.
 
     Warnings go to `warn` as they come, or else into the result.
@@ -82,9 +85,11 @@ class _Conversion:
         common, path = settings.choices(), task.inputs[0]
         backend = backends.choose(common.backend, FILTERS[common.filter]())
         self.reading = Reading(
-            lambda radar: self.choices(self.reading.name, radar).reading, lambda warning: warn(str(warning)),
-            backends.buffers_for(backend), dict(zip(task.inputs, task.stored_at, strict=False)),
-        )  # fmt: skip
+            lambda radar: self.choices(self.reading.name, radar).reading,
+            lambda warning: warn(str(warning)),
+            backends.buffers_for(backend),
+            dict(zip(task.inputs, task.stored_at, strict=False)),
+        )
         self.watch = Watch(display_name(path), None if path == "-" else common.timeout, lambda: self.reading.bytes_read)
 
     def choices(self, name: str, radar: str) -> Choices:
@@ -114,7 +119,7 @@ class _Conversion:
                         running += self.start(part, threads)
                         part = None  # that frees its buffer
                         # A GPU works on one piece while the last is collected.
-                        hand_on(leaving=backends.works_alone(self.result.backend))
+                        hand_on(leaving=backends.is_on_gpu(self.result.backend))
                     progress(self.reading.bytes_read)
                 self.refusals.finish()
             finally:

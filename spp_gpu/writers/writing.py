@@ -22,9 +22,13 @@ if TYPE_CHECKING:
 
 
 def write(
-    results: xr.Dataset | Iterable[xr.Dataset], path: PathLike, format: str = UNSTATED, *,
-    compress: bool = False, fields: str | Iterable[str] | None = None,
-) -> None:  # fmt: skip
+    results: xr.Dataset | Iterable[xr.Dataset],
+    path: PathLike,
+    format: str = UNSTATED,
+    *,
+    compress: bool = False,
+    fields: str | Iterable[str] | None = None,
+) -> None:
     """Write one result of `process`, or several as the sweeps of a volume. The file appears whole or not at all.
 
     A result may have been masked with `where`, or cut down to some fields.

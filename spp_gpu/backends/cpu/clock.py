@@ -1,15 +1,16 @@
 """A stopwatch inside the kernels, for each stage's share of the time."""
 
-from typing import Any
-
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing.templates import Signature
 from numpy.typing import NDArray
 
 from .jit import inline
 from .simd import intrinsic
+from .simd.kinds import Intrinsic, Values
 
 Ticks = NDArray[np.int64]  # (stage + 1,) cycles spent, then the last reading; empty unless it is wanted
 STAGES = (
@@ -33,10 +34,10 @@ DECODE, SURVEY, FAULTS, BURSTS, GROUND, FFT, SPECTRA, NOISE, LINES, THRESHOLD, C
 
 
 @intrinsic
-def cycles(typing: Any) -> Any:
+def cycles(typing: object) -> Intrinsic:
     """The processor's time-stamp counter."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         kind = ir.FunctionType(ir.IntType(64), [])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.readcyclecounter"), [])
 

@@ -36,11 +36,11 @@ def announcing(kernel: Any, what: str) -> Iterator[None]:
     own_thread = threading.get_ident()
 
     class Announcer(event.Listener):
-        def on_start(self, happening: Any) -> None:
+        def on_start(self, happening: event.Event) -> None:
             if happening.data["dispatcher"] is kernel and threading.get_ident() == own_thread:  # each has a listener
                 tell(f"compiling {what} for this processor. {_ONCE if is_cached(kernel) else _ALWAYS}")
 
-        def on_end(self, happening: Any) -> None:
+        def on_end(self, happening: event.Event) -> None:
             pass
 
     with event.install_listener("numba:compile", Announcer()):

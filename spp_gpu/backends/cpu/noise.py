@@ -82,10 +82,12 @@ def add_powers(
     """Enter every tile of a block but for the cross planes, and return the total powers of hh and vv."""
     for tile in range(len(barred)):
         store(barred, tile, 0)
-    h = v = splat(0)
-    for plane in (HH, VV, VH):
-        total = add_plane(cells, plane, block, tiling, barred, sums, tiles) if plane < len(tiles) else v
-        h, v = total if plane == HH else h, total if plane == VV else v
+    h, v = (
+        add_plane(cells, HH, block, tiling, barred, sums, tiles),
+        add_plane(cells, VV, block, tiling, barred, sums, tiles),
+    )
+    if len(tiles) > VH:
+        add_plane(cells, VH, block, tiling, barred, sums, tiles)
     return h, v
 
 

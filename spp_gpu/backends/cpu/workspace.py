@@ -1,6 +1,6 @@
 """The memory that one thread reuses from ray to ray."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,7 +65,7 @@ def new_mask(geometry: Geometry) -> Words:
 
 
 @inline
-def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
+def copy(source: np.ndarray, target: np.ndarray) -> None:
     for i in range(len(target)):
         target[i] = source[i]
 

@@ -18,7 +18,7 @@ from ..pulses.series import Piece, SweepEnd
 from ..sources.source import Notes
 from . import continuous
 from .containers.store import Store
-from .variables import Block, channel, listing, text, whole
+from .variables import Recording, channel, listing, text, whole
 
 JITTER = 0.005  # of a PRT that is meant to be uniform
 FEWEST_RAYS = 2  # of a sweep that its angles alone set apart
@@ -60,12 +60,13 @@ def pieces(store: Store, notes: Notes, options_for: OptionsFor) -> Iterator[Piec
         raise InputError(f"the channels differ in shape: {shapes}")
     if "range" in names:
         _check_range(store, names["range"], names["hh"], shape[1], notes, options)
+    recording = Recording(radar, shape, blocks, arguments)
     if len(shape) == 2:
-        yield from continuous.pieces(shape, blocks, arguments, radar, notes, options_for)
+        yield from continuous.pieces(recording, notes, options_for)
         return
     if options.azimuth_step:
         notes.warn("its rays are already cut, so azimuth_step was not applied")
-    yield from _in_rays(shape, blocks, arguments, radar, options, is_one_sweep=version is not None)
+    yield from _in_rays(recording, options, is_one_sweep=version is not None)
 
 
 def _check_range(store: Store, name: str, hh: str, gates: int, notes: Notes, options: ReadOptions) -> None:
@@ -140,10 +141,8 @@ def _divided(per_ray: dict[str, np.ndarray], pulses: int, dwell: int) -> dict[st
     return divided
 
 
-def _in_rays(
-    shape: tuple[int, ...], blocks: dict[str, Block], arguments: dict[str, object], radar: str, options: ReadOptions,
-    is_one_sweep: bool,
-) -> Iterator[Piece | SweepEnd]:  # fmt: skip
+def _in_rays(recording: Recording, options: ReadOptions, is_one_sweep: bool) -> Iterator[Piece | SweepEnd]:
+    radar, shape, blocks, arguments = recording
     rays, gates, pulses = shape
     dwell = options.pulses or pulses
     check_size(gates, pulses)

@@ -18,7 +18,7 @@ from ..pulses.series import Piece, SweepEnd
 from ..pulses.table import UNKNOWN_GAIN, Layout, PulseTable, Setup, from_decibels
 from ..sources.source import Notes, Source
 from .containers.store import Store
-from .variables import MOST_VALUES, Block, text, whole
+from .variables import MOST_VALUES, Block, Recording, text, whole
 
 
 class ArrayPulses:
@@ -57,11 +57,10 @@ class ArrayPulses:
 
 
 def pieces(
-    shape: tuple[int, ...], blocks: dict[str, Block], arguments: dict[str, object], radar: str, notes: Notes,
-    options_for: OptionsFor, mirrored: bool = False,
-) -> Iterator[Piece | SweepEnd]:  # fmt: skip
+    recording: Recording, notes: Notes, options_for: OptionsFor, mirrored: bool = False
+) -> Iterator[Piece | SweepEnd]:
     """Of simultaneous H and V. The angles, the time, the PRT and the transmit phase may vary by pulse."""
-    (count, gates), arguments = shape, dict(arguments)
+    (radar, (count, gates), blocks, _), arguments = recording, dict(recording.arguments)
     check_size(gates, 1)
     if len(blocks) > 2 or count > MOST_VALUES:
         raise InputError(f"samples on (pulse, gate) must be hh and vv alone, of at most {MOST_VALUES:,} pulses")
@@ -112,12 +111,5 @@ def frxx(store: Store, radar: str, notes: Notes, options_for: OptionsFor) -> Ite
         arguments |= {name: noise for name, noise in noises if noise}
     mirrored = text(store.attrs.get("phase_direction", "")) == "reversed"
     blocks = {"hh": reader(0), "vv": reader(1)}
-    return pieces(
-        (count, gates),
-        blocks,
-        named_arrays.settled(arguments, notes.warn) | UNKNOWN_GAIN,
-        radar,
-        notes,
-        options_for,
-        mirrored,
-    )
+    arguments = named_arrays.settled(arguments, notes.warn) | UNKNOWN_GAIN
+    return pieces(Recording(radar, (count, gates), blocks, arguments), notes, options_for, mirrored)

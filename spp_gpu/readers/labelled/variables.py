@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,13 @@ _AXIS_NAMES = {
 MOST_VALUES = 10_000_000  # in an array that does not hold samples
 
 Block = Callable[[slice], NDArray[np.generic]]
+
+
+class Recording(NamedTuple):
+    radar: str
+    shape: tuple[int, ...]  # of each channel
+    blocks: dict[str, Block]  # by channel
+    arguments: dict[str, object]  # the others of `Sweep`
 
 
 def text(value: object) -> str:

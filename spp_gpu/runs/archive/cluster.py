@@ -43,9 +43,12 @@ def run(
         if scheduler is None:
             stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 0}))
             cluster = LocalCluster(
-                n_workers=0, host=LOOPBACK, dashboard_address=f"{LOOPBACK}:0", silence_logs=logging.CRITICAL,
+                n_workers=0,
+                host=LOOPBACK,
+                dashboard_address=f"{LOOPBACK}:0",
+                silence_logs=logging.CRITICAL,
                 scheduler_kwargs={"dashboard": False},
-            )  # fmt: skip
+            )
             scheduler = str(stack.enter_context(cluster).scheduler_address)
             stack.callback((local := LocalWorkers(scheduler, *resources[1:4], note)).close)
         try:

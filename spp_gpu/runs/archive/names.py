@@ -67,10 +67,11 @@ class Names:
         wishes = Counter(next(self._candidates(*pair)).casefold() for pair in zip(files, folders, strict=True))
         for file, folder in zip(files, folders, strict=True):
             free = (
-                name for name in self._candidates(file, folder)
+                name
+                for name in self._candidates(file, folder)
                 # A name that several wish for goes to none, so that no one of them is favoured.
                 if wishes[key := name.casefold()] < 2 and key not in self._files and key not in self._folders
-            )  # fmt: skip
+            )
             names[file.path] = next(free)
             self._take(names[file.path])
         return names

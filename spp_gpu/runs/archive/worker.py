@@ -10,7 +10,7 @@ import threading
 
 from distributed import Worker, get_worker
 
-from ...backends import why_no_gpu
+from ...backends import is_on_gpu, why_no_gpu
 from ...readers.labelled.containers.hdf5 import keeping_children
 from ..conversion import Task, convert
 from ..report import DEVICE, FileResult
@@ -32,7 +32,7 @@ def attempt(task: Task, settings: Settings, threads: int) -> tuple[FileResult, s
 
     watch()
     try:
-        if (NEEDS_GPU in os.environ or chosen.backend == "cuda") and (reason := why_no_gpu()):
+        if (NEEDS_GPU in os.environ or is_on_gpu(chosen.backend)) and (reason := why_no_gpu()):
             return task.result().fail(reason, DEVICE), worker
         return convert(task, settings, threads, watch), worker
     finally:

@@ -6,8 +6,8 @@ from ...tables import Floats
 from ..jit import stage
 from ..layout import HH, VH
 from ..noise import Noise
-from ..rows import get, put
-from ..simd import Lanes, load, splat, sqrt, where
+from ..rows import along_range, get, put
+from ..simd import Lanes, load, sqrt, where
 from .gates import CELLS, HIGH_LDR, LOW_LDR
 
 
@@ -21,8 +21,6 @@ def vote(sums: Floats, pulses: int, noise: Noise, gates: Floats, gate: int) -> N
 
 @stage
 def depolarised(gates: Floats, gate: int) -> Lanes:
-    highs = lows = splat(0)
-    for other in range(gate - PATCH, gate + PATCH + 1):
-        highs, lows = highs + get(gates, HIGH_LDR, other), lows + get(gates, LOW_LDR, other)
+    highs, lows = along_range(gates, HIGH_LDR, gate, PATCH), along_range(gates, LOW_LDR, gate, PATCH)
     doubtful = (get(gates, CELLS, gate) > 0) & (get(gates, LOW_LDR, gate) == 0)
     return doubtful & (highs >= QUORUM) & ((get(gates, HIGH_LDR, gate) > 0) | (highs > lows))

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
-from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing.templates import Signature
 
 from .kinds import (
     FLAGS,
@@ -17,6 +17,9 @@ from .kinds import (
     I64,
     INTS,
     LANES,
+    Emit,
+    Intrinsic,
+    Values,
     coerce,
     define,
     intrinsic,
@@ -28,8 +31,6 @@ from .kinds import (
     strip,
     vec,
 )
-
-Emit = Callable[..., Any]
 
 
 def _arithmetic(instruction: str) -> Emit:
@@ -49,28 +50,28 @@ def _built_in(name: str) -> Emit:
     return lambda builder, a: builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [a])
 
 
-def _flag_bits(builder: Any, flags: Any) -> Any:
+def _flag_bits(builder: ir.IRBuilder, flags: ir.Value) -> ir.Value:
     return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), I64)
 
 
-def _anywhere(builder: Any, flags: Any) -> Any:
+def _anywhere(builder: ir.IRBuilder, flags: ir.Value) -> ir.Value:
     return builder.icmp_unsigned("!=", _flag_bits(builder, flags), I64(0))
 
 
-def _exponent(builder: Any, a: Any) -> Any:
+def _exponent(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
     return builder.sitofp(builder.sub(builder.lshr(builder.bitcast(a, INTS), ints(23)), ints(127)), FLOATS)
 
 
-def _mantissa(builder: Any, a: Any) -> Any:
+def _mantissa(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
     return builder.bitcast(builder.or_(builder.and_(builder.bitcast(a, INTS), ints(0x7FFFFF)), ints(127 << 23)), FLOATS)
 
 
-def _power_of_two(builder: Any, a: Any) -> Any:
+def _power_of_two(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
     return builder.bitcast(builder.shl(builder.add(builder.fptosi(a, INTS), ints(127)), ints(23)), FLOATS)
 
 
 def _over_lanes(combine: Emit) -> Emit:
-    def emit(builder: Any, a: Any) -> Any:
+    def emit(builder: ir.IRBuilder, a: ir.Value) -> ir.Value:
         for half in (8, 4, 2, 1):
             a = combine(builder, a, shuffle(builder, a, a, [lane ^ half for lane in range(LANES)]))
         return builder.fpext(builder.extract_element(a, I32(0)), ir.DoubleType())
@@ -107,21 +108,21 @@ anywhere = named("anywhere", (lanes,), types.boolean, _anywhere)
 
 
 @intrinsic
-def splat(typing: Any, number: Any) -> Any:
+def splat(typing: object, number: types.Type) -> Intrinsic:
     """The number in every lane."""
     return vec(number), lambda context, builder, signature, arguments: coerce(context, builder, arguments[0], number)
 
 
 @intrinsic
-def zero_strip(typing: Any) -> Any:
+def zero_strip(typing: object) -> Intrinsic:
     return strip(), lambda context, builder, signature, arguments: ir.Constant(strip.llvm, None)
 
 
 @intrinsic
-def first_lanes(typing: Any, how_many: Any) -> Any:
+def first_lanes(typing: object, how_many: types.Type) -> Intrinsic:
     """True in the first `how_many` lanes."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         limit = spread(builder, context.cast(builder, arguments[0], how_many, types.int32))
         return builder.icmp_signed("<", ir.Constant(INTS, list(range(LANES))), limit)
 
@@ -129,7 +130,7 @@ def first_lanes(typing: Any, how_many: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def slide(typing: Any, first: Any, second: Any, start: Any) -> Any:
+def slide(typing: object, first: types.Type, second: types.Type, start: types.Type) -> Intrinsic:
     """Sixteen lanes of `first` and `second` laid end to end, from the constant `start` on."""
     if not isinstance(start, types.IntegerLiteral):
         return None
@@ -138,8 +139,8 @@ def slide(typing: Any, first: Any, second: Any, start: Any) -> Any:
 
 
 @intrinsic
-def float_from_bits(typing: Any, bits: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def float_from_bits(typing: object, bits: types.Type) -> Intrinsic:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         return builder.bitcast(builder.trunc(arguments[0], I32), ir.FloatType())
 
     return types.float32(types.int64), emit
