@@ -5,13 +5,14 @@ import os
 import shutil
 import subprocess
 import sys
-from functools import partial
+import time
+from functools import lru_cache, partial
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import spp_gpu as spp
-from spp_gpu import backends
 from spp_gpu.evaluation import file_speed, speed, volume
 from tests.formats import builders
 
@@ -37,19 +38,28 @@ def test_file_against_memory(race, files, name):
 
 
 @pytest.mark.usefixtures("one_core")
-@pytest.mark.parametrize("name", volume.VOLUMES)
-def test_a_whole_volume(race, tmp_path, name):
-    recorded = cells = 0
+def test_a_whole_volume(race, tmp_path, monkeypatch):
+    """A slow disk can set the seconds, so a year is reckoned by the processor's time."""
+    name, encode, recorded, cells, used = "VCP 212", builders.high_snr, 0, 0, []
+    once = lru_cache(128)(lambda raw, kind: encode(np.frombuffer(raw, kind)))  # rays repeat, and encoding is slow
+    monkeypatch.setattr(builders, "high_snr", lambda values: once(values.tobytes(), values.dtype))
     with open(path := tmp_path / "volume", "wb") as file:
         for number, (_, sweep) in enumerate(volume.whole(name), 1):
             file.writelines(builders.level_one(sweep, number, recorded + number))
             recorded, cells = recorded + speed.duration(sweep), cells + np.isfinite(sweep.hh).sum()
-    title = (
-        f"{name} as Level I, {path.stat().st_size / 1e9:.1f} GB of {cells / 1e6:.0f} million cells in {recorded:.0f} s"
-    )
-    ways = {backend: partial(file_speed.whole, path, backend, 1) for backend in backends.compiled()}
-    for row in race(title, ways, rounds=2).values():
-        row |= {"× real time": recorded / row["seconds"], "core-days for a year": 365 * row["seconds"] / recorded}
+        os.fsync(file.fileno())
+
+    def convert():
+        file_speed.tidy(path)
+        start = time.process_time()
+        file_speed.whole(path, "cpu", 1)
+        used.append(time.process_time() - start)
+
+    title = f"{name} as Level I: {cells / 1e6:.0f} million cells, recorded in {recorded:.0f} s"
+    row = race(title, {"to CfRadial": convert}, rounds=3)["to CfRadial"]
+    assert xr.open_dataset(f"{path}.nc").sizes["sweep"] == len(volume.VOLUMES[name])
+    row |= {"GB in": path.stat().st_size / 1e9, "GB out": os.path.getsize(f"{path}.nc") / 1e9, "CPU seconds": min(used)}
+    row |= {"× real time": recorded / row["seconds"], "core-days for a year": 365 * min(used) / recorded}
     shutil.rmtree(tmp_path)
 
 

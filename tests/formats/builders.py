@@ -47,11 +47,12 @@ def pulses(rays=4, dwell=DWELL, gates=GATES, channels=2, seed=0):
 
 
 def pulses_of(sweep, start=0.0):
-    """A simultaneous sweep as it was recorded from `start` seconds on, 1° to a ray. Pulses end at their last sample."""
+    """A simultaneous sweep, recorded from `start` seconds on, up to 1° to a ray. Pulses end at their last sample."""
     rays, _, dwell = sweep.shape
     after = np.broadcast_to(np.reshape(sweep.prt, (rays if np.ndim(sweep.prt) else 1, -1)), (rays, dwell))
     samples = 1e-4 * np.array([sweep.hh, sweep.vv]).transpose(1, 3, 0, 2).reshape(rays * dwell, 2, -1)
-    azimuth = sweep.azimuth[:, None] + np.cumsum(after, axis=1) / after.sum(axis=1, keepdims=True) - 0.5
+    width = min(360 / rays, 1)
+    azimuth = sweep.azimuth[:, None] + width * (np.cumsum(after, axis=1) / after.sum(axis=1, keepdims=True) - 0.5)
     before, elevation = np.roll(after.ravel(), 1), np.repeat(sweep.elevation, dwell)
     recorded = [each[:, np.isfinite(each[0])] for each in samples]
     return Pulses(recorded, azimuth.ravel() % 360, elevation, before, start + np.cumsum(before))
