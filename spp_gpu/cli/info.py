@@ -47,10 +47,12 @@ def run(options: Namespace) -> bool:
     with keeping_children():
         for path in (each for source in options.inputs for each in _files(source)):
             try:
-                print(_describe(path, chosen, seen))
+                description = _describe(path, chosen, seen)
             except (InputError, OSError) as error:
                 warn(describe_error(error), "error")
                 failed = True
+            else:
+                print(description)
     for note in chosen.unmatched(seen) if seen else ():
         warn(note)
     return failed
