@@ -21,7 +21,7 @@ def report(benchmark):
     """Enters seconds by name, and returns the rows, to which more columns can be added."""
 
     def enter(title, seconds):
-        first = next(iter(seconds.values()))
+        first = next(iter([*(row["seconds"] for row in RACES.get(title, {}).values()), *seconds.values()]))
         rows = {name: {"seconds": each, "speed over the first": first / each} for name, each in seconds.items()}
         benchmark.extra_info[title] = rows
         RACES.setdefault(title, {}).update(rows)

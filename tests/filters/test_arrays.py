@@ -38,6 +38,15 @@ def test_any_layout(backend, name):
         assert_alike(spp.process(changed(change), name, backend, mask=True), expected)
 
 
+@pytest.mark.parametrize("name", ["paper", "adaptive"])
+def test_long_dwells_with_gates_adjacent(backend, name):
+    """`cpu` reads these several blocks at a time: here eight, then two, then a part of one."""
+    sweep = echoes(0, 2, 165, 160)
+    sweep.vv[0, 140, 5] = sweep.hh[1, 17, 0] = np.nan
+    turned = sweep.replace(**{key: LAYOUTS["gates adjacent"](each) for key, each in sweep.channels.items()})
+    assert_alike(*(spp.process(each, name, backend, mask=True) for each in (turned, sweep)))
+
+
 def test_zero_strides(backend):
     repeated = changed(lambda x: np.broadcast_to(x[:1, :1], x.shape))
     copied = repeated.replace(hh=repeated.hh.copy(), vv=repeated.vv.copy())
