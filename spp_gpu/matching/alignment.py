@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ..model.angles import signed
 from .estimates import Estimate, Values, regression, spread, thinned, with_doubts
-from .pairs import Pair, Shift, Side, signed
+from .pairs import Pair, Shift, Side
 
 FEWEST_GATES = 300  # of clean weather, well inside an echo
 FINEST, MOST_RINGS, FURTHEST = (

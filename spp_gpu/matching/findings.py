@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.angles import signed
 from ..model.named_arrays import METRES_PER_DEGREE, SITE
 from ..model.sweep import RHI_MODES, Sweep
 from ..readers.options import ReadOptions
 from .alignment import FEWEST_GATES
 from .estimates import SIGMAS, Estimate, mean_phase, regression, sign, spread, with_doubts
-from .pairs import Pair, Shift, signed
+from .pairs import Pair, Shift
 
 CHANGED, RIGHT, UNTOLD = "changed", "right as it is", "could not be told"
 # Less is not changed, as two sound processors differ by so much. An error that may be twice as large is not told.

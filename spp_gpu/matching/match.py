@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -14,19 +13,20 @@ import numpy as np
 from .. import engine
 from ..errors import InputError, display_name, naming
 from ..filters import resolve
+from ..model.angles import signed
 from ..model.moments import Moments
 from ..model.sweep import Sweep
 from ..readers.options import ReadOptions, read_options
 from ..readers.products import Listed, Product, open_product
 from ..readers.reading import Reading, name_of, parts, whole_sweeps
 from ..runs.settings import Settings, Table, load
-from ..support.paths import PathLike, given
+from ..support.paths import PathLike, all_given, given
 from ..volumes import dual_prf
 from ..writers.volume import UNDATED
 from . import findings
 from .alignment import Mismatch, align
 from .findings import CHANGED, Finding
-from .pairs import Pair, Shift, signed
+from .pairs import Pair, Shift
 from .result import Match
 
 MOST_PAIRS = 4  # more only cost time
@@ -48,7 +48,7 @@ def match(
         settings: A TOML file to start from.
         flags: Any key of a settings file. They win over the file.
     """
-    paths = [given(each) for each in ([iq] if isinstance(iq, str | bytes | os.PathLike) else iq)]
+    paths = all_given(iq)
     if "-" in paths:
         raise InputError("match reads the I/Q more than once, so it takes no standard input")
     recording = _Recording(paths, load(settings, flags))

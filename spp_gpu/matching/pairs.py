@@ -28,10 +28,6 @@ class Shift(NamedTuple):
     metres: float = 0.0
 
 
-def signed(degrees: NDArray[np.float64] | float) -> NDArray[np.float64]:
-    return (np.asarray(degrees) + 180) % 360 - 180
-
-
 class Side:
     """A sweep with its rays in the order of the angle that moves, from the widest gap on."""
 

@@ -13,6 +13,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from xradar.georeference import antenna_to_cartesian
 
+from ..model.angles import signed
 from ..model.moments import REMOVED_FLAGS
 from ..model.sweep import RHI_MODES
 from ..support.checks import check_name
@@ -88,7 +89,7 @@ def draw(panel: Axes, values: np.ndarray, sweep: xr.Dataset, title: str, **style
     # Each ray gets its own two edges and a blank row after it, so that lost rays show as gaps.
     angles = {name: np.repeat(sweep[name].values.astype(float), 2)[:, None] for name in ("azimuth", "elevation")}
     moving = "elevation" if mode in RHI_MODES else "azimuth"
-    step = np.median(np.abs((np.diff(angles[moving][::2, 0]) + 180) % 360 - 180)) or 1.0
+    step = np.median(np.abs(signed(np.diff(angles[moving][::2, 0])))) or 1.0
     angles[moving] += np.resize([-0.52, 0.52], len(angles[moving]))[:, None] * step
     rows = np.full((2 * len(values) - 1, len(metres)), np.nan)
     rows[::2] = values

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import re
+from collections.abc import Iterable
 from urllib.parse import unquote
 
 PathLike = str | bytes | os.PathLike[str]
@@ -27,6 +28,11 @@ def given(path: PathLike) -> str:
     if text == "-" and not isinstance(path, str):
         return os.path.join(os.curdir, text)
     return text if os.path.lexists(text) or os.path.isdir(text.partition(os.sep)[0]) else os.path.expanduser(text)
+
+
+def all_given(paths: PathLike | Iterable[PathLike]) -> list[str]:
+    """`given`, for one path or several."""
+    return [given(each) for each in ([paths] if isinstance(paths, str | bytes | os.PathLike) else paths)]
 
 
 def is_url(path: str) -> bool:

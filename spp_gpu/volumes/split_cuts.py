@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..backends.job import Surveillance
 from ..errors import InputError
+from ..model.angles import neighbours, signed
 from ..model.moments import LIGHT, Moments
 from ..model.sweep import RHI_MODES, Sweep
 from .unfolding import box_sum
@@ -39,7 +40,7 @@ class Turn:
     def mismatch(self, sweep: Sweep) -> str:
         """Why this cannot be the surveillance of `sweep`; empty if it can."""
         angle, tilts = self.first.scalars["sweep_fixed_angle"], (self.first.mode in RHI_MODES, sweep.is_rhi)
-        if tilts[0] != tilts[1] or abs((angle - sweep.fixed_angle + 180) % 360 - 180) > SAME_TILT:
+        if tilts[0] != tilts[1] or abs(signed(angle - sweep.fixed_angle)) > SAME_TILT:
             return (
                 f"it is a {self.first.mode} at {angle:.2f}°, and the sweep a {sweep.mode} at {sweep.fixed_angle:.2f}°"
             )
@@ -75,8 +76,7 @@ class Turn:
     def seen_by(self, sweep: Sweep) -> Surveillance:
         """Interpolated to the sweep's rays."""
         (angles, power), wanted = self._picture, _position(sweep.mode, sweep.azimuth, sweep.elevation)
-        sides = (np.searchsorted(angles, wanted) + np.array([[-1], [0]])) % len(angles)
-        apart = abs((angles[sides] - wanted + 180) % 360 - 180)
+        sides, apart = neighbours(angles, wanted)
         step = float(np.median(np.diff(angles))) if len(angles) > 2 else 0.0
         weights = ((apart < NEAR * max(step, 1.0)) / (apart + 1e-6)).astype(np.float32)
         weights /= np.maximum(weights.sum(axis=0), np.float32(1e-30))

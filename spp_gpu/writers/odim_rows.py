@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Degrees = NDArray[np.float64]
+from ..model.angles import Degrees, neighbours
+
 FINEST = 0.02  # degrees between rays; if less, the antenna stands still
 REACH = 0.75  # of a row's width, from its middle to the ray that it may take
 
@@ -49,6 +50,5 @@ def around(azimuth: Degrees) -> Rows:
 def _nearest(angles: Degrees, wanted: Degrees) -> tuple[NDArray[np.intp], Degrees]:
     """For each that is wanted, the nearest of the angles around the circle, and how far that is."""
     order = np.argsort(angles, kind="stable")
-    sides = order[(np.searchsorted(angles[order], wanted) + np.array([[-1], [0]])) % len(angles)]
-    away = abs((angles[sides] - wanted + 180) % 360 - 180)
-    return np.choose(away.argmin(axis=0), sides), away.min(axis=0)
+    sides, away = neighbours(angles[order], wanted)
+    return order[np.choose(away.argmin(axis=0), sides)], away.min(axis=0)

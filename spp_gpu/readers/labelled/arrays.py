@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...model import named_arrays
+from ...model.angles import signed
 from ...model.limits import MAX_RAYS, PIECE_BYTES, check_size
 from ...model.sweep import CHANNELS, NOISES, PER_RAY, check_sweep_version
 from ..options import VARIABLES, OptionsFor, ReadOptions, split
@@ -127,7 +128,7 @@ def _divided(per_ray: dict[str, np.ndarray], pulses: int, dwell: int) -> dict[st
         by_pulse = values.ndim == 2 and name not in NOISES
         own = values[:, : dwells * dwell].reshape(-1, dwell) if by_pulse else np.repeat(values, dwells, axis=0)
         if dwell < pulses and name in ("azimuth", "elevation") and len(values) > 1:
-            steps = scans.signed(np.diff(values.astype(float)))
+            steps = signed(np.diff(values.astype(float)))
             step = np.median(
                 [np.append(steps[0], steps), np.append(steps, steps[-1]), np.full(len(values), np.median(steps))],
                 axis=0,

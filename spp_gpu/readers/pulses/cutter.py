@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...model.angles import signed
 from ...model.sweep import RHI_MODES
 from ..options import OptionsFor, ReadOptions
 from ..sources.source import Source
@@ -75,7 +76,7 @@ class Cutter:
             before, after = window.time[max(at - 2, 0) : at], window.time[at : at + 2]
             if abs(np.subtract.outer(after, before)).min() > LONGEST_PAUSE:
                 seconds, moved = (int(after[0]) - int(before[-1])) / 1e9, window.azimuth[at] - window.azimuth[at - 1]
-                goes_on = window.counter[at] - window.counter[at - 1] in (0, 1) and abs(scans.signed(moved)) < 1
+                goes_on = window.counter[at] - window.counter[at - 1] in (0, 1) and abs(signed(moved)) < 1
                 if seconds < 0 or goes_on:
                     where = f"at byte {window.position[at]:,}"
                     self.notes.warn_once(f"the clock jumps by {seconds:+,.0f} s {where}, so a new sweep begins there")

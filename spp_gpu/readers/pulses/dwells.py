@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...model.angles import Degrees, signed
 from ...model.waveform import BATCH, STAGGERED, UNIFORM
 from .polarisation import Polarisation
-from .scans import Degrees, signed
 from .table import IDLE, SENT_H, SUSPECT, PulseTable
 from .timing import PRT_TOLERANCE, UNKNOWN, Seconds, Timing, quantile
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...model.angles import Degrees, signed
 from ...model.sweep import RHI_MODES
 from .table import ENDS, STARTS, PulseTable
 from .timing import quantile
 
-Degrees = NDArray[np.float64]
 AZIMUTH, ELEVATION = 0, 1
 STEADY = 0.1  # degrees; a 12-bit encoder flickers by a little less
 MOVED = 0.25  # degrees; tilts lie further apart
@@ -46,10 +46,6 @@ class Scan:
     named: bool  # and the mode
     travel: float = 0.0  # degrees
     past_zenith: bool = False
-
-
-def signed(degrees: Degrees | float) -> Degrees:
-    return np.asarray(degrees - 360 * np.rint(np.divide(degrees, 360)))
 
 
 def first(flags: NDArray[np.bool_]) -> int:

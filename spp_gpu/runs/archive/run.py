@@ -21,7 +21,7 @@ from ...readers.labelled.containers.hdf5 import keeping_children
 from ...readers.sources import compression
 from ...support.atomic_files import is_disk_full, remove_partials
 from ...support.checks import check_flag, check_number
-from ...support.paths import PathLike, given, public
+from ...support.paths import PathLike, all_given, given, public
 from ...writers.options import SUFFIXES
 from .. import report
 from ..conversion import Task, convert
@@ -83,8 +83,7 @@ def process_archive(
     _check_resources(chosen, workers, scheduler, threads)
     check_flag("redo", redo)
     check_flag("volumes", volumes)
-    listed = [sources] if isinstance(sources, str | bytes | os.PathLike) else sources
-    files = inputs.find([given(source) for source in listed], folder)
+    files = inputs.find(all_given(sources), folder)
     if not files or (len(files) == 1 and files[0].problem):
         raise InputError(named(files[0].path, files[0].problem) if files else "there is no input")
     report_path = os.path.join(folder, report.NAME)
