@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 import spp_gpu as spp
-from spp_gpu.evaluation import WAVEFORMS, file_speed, speed
-from spp_gpu.evaluation.scene import RADARS
+from spp_gpu.evaluation import file_speed, speed
 from spp_gpu.evaluation.storm import storm
+from spp_gpu.simulation import WAVEFORMS
+from spp_gpu.simulation.scene import RADARS
 from spp_gpu.writers import npz
 from tests.formats import builders
 

@@ -8,8 +8,8 @@ import numpy as np
 import spp_gpu as spp
 from cpu_reference.closing import close
 from spp_gpu.evaluation.compare import usable_filters
-from spp_gpu.evaluation.scene import ABSENT, RADARS, Scene
 from spp_gpu.plot import figure
+from spp_gpu.simulation.scene import ABSENT, RADARS, Scene
 from spp_gpu.support.tables import markdown
 from tests.sweeps import pulse_pairs
 

@@ -13,10 +13,10 @@ import pytest
 import spp_gpu as spp
 from spp_gpu.evaluation import idra, speed
 from spp_gpu.evaluation.file_speed import iwrf_bytes
-from spp_gpu.evaluation.scene import RADARS
 from spp_gpu.evaluation.storm import storm
 from spp_gpu.runs.archive.inputs import stamp_of
 from spp_gpu.runs.archive.journal import Entry, open_journal
+from spp_gpu.simulation.scene import RADARS
 
 
 @pytest.fixture(scope="module")

@@ -11,10 +11,11 @@ import pytest
 
 import spp_gpu as spp
 from benchmarks.peers import other_release, peer
-from spp_gpu.evaluation import WAVEFORMS, speed
-from spp_gpu.evaluation.scene import RADARS
+from spp_gpu.evaluation import speed
 from spp_gpu.evaluation.storm import storm
 from spp_gpu.evaluation.volume import Cut, record
+from spp_gpu.simulation import WAVEFORMS
+from spp_gpu.simulation.scene import RADARS
 from tests.sweeps import sweep_of, white
 
 THREADS, RAYS = 2, {"c": 120, "s": 120, "x": 30}

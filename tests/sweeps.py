@@ -4,8 +4,8 @@ import numpy as np
 
 import spp_gpu as spp
 from spp_gpu.evaluation.agreement import mask_share, moment_shares
-from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
 from spp_gpu.model.samples import PULSE, Encoding, Packed
+from spp_gpu.simulation.scene import ABSENT, Radar, Scene
 
 NYQUIST = 25.0  # m/s, of `sweep_of`
 COMPILED_FILTERS = ("paper", "adaptive", "none")

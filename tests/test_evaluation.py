@@ -5,7 +5,7 @@ import pytest
 
 import spp_gpu as spp
 from spp_gpu.evaluation.baseline import OpenCvFilter, ScipyFilter
-from spp_gpu.evaluation.scene import ABSENT, RADARS, Scene
+from spp_gpu.simulation.scene import ABSENT, RADARS, Scene
 from tests.sweeps import echoes
 
 

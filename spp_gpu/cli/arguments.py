@@ -8,9 +8,9 @@ from typing import Any
 
 from .. import __version__
 from ..backends import BACKENDS
-from ..evaluation import WAVEFORMS
 from ..filters import FILTERS
 from ..readers.options import OVERRIDES
+from ..simulation import WAVEFORMS
 
 Parser = argparse.ArgumentParser
 

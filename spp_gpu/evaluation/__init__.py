@@ -1,3 +1,1 @@
-"""Judging filters: simulated scenes with known truth, scores, tuning, comparison and speed."""
-
-WAVEFORMS = ("uniform", "dual_prf", "staggered", "batch", "random_phase", "sz", "alternating")  # of the simulator
+"""Judging filters: whole simulated sweeps, scores, harm to weather, tuning, comparison and speed."""

@@ -18,7 +18,8 @@ from ..errors import InputError
 from ..filters import SPP, Filter, resolve
 from ..model.sweep import Sweep
 from ..readers.reading import read
-from . import WAVEFORMS, file_speed
+from ..simulation import WAVEFORMS
+from . import file_speed
 from .agreement import LEAST_MASK_SHARE, TOLERANCES
 from .storm import simulate
 

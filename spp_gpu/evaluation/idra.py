@@ -6,7 +6,7 @@ import os
 
 import numpy as np
 
-from .scene import Scene
+from ..simulation.scene import Scene
 
 START = "seconds since 2019-01-02 12:00:00"
 

@@ -15,8 +15,8 @@ from ..backends.job import Job
 from ..engine import process
 from ..filters import SPP, resolve
 from ..model.sweep import Sweep
+from ..simulation.scene import ABSENT, RADARS, Scene
 from .baseline import CupyFilter, OpenCvFilter, ScipyFilter
-from .scene import ABSENT, RADARS, Scene
 from .storm import storm
 
 SIZES = {"c": (360, 1000), "s": (360, 1000), "x": (140, 512)}  # rays and gates

@@ -12,9 +12,9 @@ from scipy.ndimage import gaussian_filter
 from ..errors import InputError
 from ..model.limits import check_size
 from ..model.sweep import Sweep
+from ..simulation import WAVEFORMS
+from ..simulation.scene import ABSENT, RADARS, Radar, Scene
 from ..support.checks import check_name
-from . import WAVEFORMS
-from .scene import ABSENT, RADARS, Radar, Scene
 
 if TYPE_CHECKING:
     import xarray as xr

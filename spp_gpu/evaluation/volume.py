@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.moments import LIGHT
 from ..model.sweep import Sweep
-from .scene import ABSENT, Radar, Real, Scene
+from ..simulation.scene import ABSENT, Radar, Real, Scene
 
 FURTHEST = 460e3  # m
 LEAD = 4  # pulses before a dwell, whose echoes it still hears

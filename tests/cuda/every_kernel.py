@@ -11,10 +11,10 @@ import numpy as np
 
 import spp_gpu as spp
 from spp_gpu.backends.cuda import memory, source
-from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
 from spp_gpu.evaluation.speed import in_order
 from spp_gpu.model.beat import Beat
 from spp_gpu.model.samples import Encoding
+from spp_gpu.simulation.scene import ABSENT, Radar, Scene
 from tests.gpu_emulator import driver
 from tests.sweeps import (
     COMPILED_FILTERS,

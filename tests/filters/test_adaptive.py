@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation.scene import ABSENT, RADARS, Scene
+from spp_gpu.simulation.scene import ABSENT, RADARS, Scene
 
 DWELLS = [("s", 16), ("s", 32), ("c", 43), ("s", 64), ("c", 128), ("x", 256), ("x", 512), ("c", 1024)]
 GATE = np.arange(240)

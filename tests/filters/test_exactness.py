@@ -9,7 +9,7 @@ import spp_gpu as spp
 from cpu_reference import paper
 from spp_gpu import backends
 from spp_gpu.evaluation.agreement import TOLERANCES
-from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
+from spp_gpu.simulation.scene import ABSENT, Radar, Scene
 from tests.filters.masks import hard_masks
 from tests.sweeps import assert_alike, echoes, faulty
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
+from spp_gpu.simulation.scene import ABSENT, Radar, Scene
 from tests.sweeps import COMPILED_FILTERS, NYQUIST, echoes, sweep_of, white
 
 EVERY_CELL = spp.SPP(rho_threshold=0.5, notch=0, min_width=0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation.scene import ABSENT, RADARS, Scene
+from spp_gpu.simulation.scene import ABSENT, RADARS, Scene
 from spp_gpu.writers.npz import save
 from tests.sweeps import COMPILED_FILTERS, assert_same_fields
 from tests.waveforms.cuts import recorded

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation.scene import ABSENT, RADARS, Scene
+from spp_gpu.simulation.scene import ABSENT, RADARS, Scene
 from tests.sweeps import pulse_pairs
 
 WET = np.arange(200) < 120

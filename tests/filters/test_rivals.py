@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import spp_gpu as spp
 from cpu_reference.rivals import clean_ap
-from spp_gpu.evaluation.scene import ABSENT, RADARS, Scene
+from spp_gpu.simulation.scene import ABSENT, RADARS, Scene
 from tests.sweeps import echoes
 
 

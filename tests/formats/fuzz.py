@@ -17,7 +17,7 @@ import numpy as np
 
 import spp_gpu as spp
 from spp_gpu.evaluation import idra
-from spp_gpu.evaluation.scene import RADARS, Scene
+from spp_gpu.simulation.scene import RADARS, Scene
 from tests.formats import builders
 from tests.formats.containers import CONTAINERS, arrays_of
 from tests.sweeps import echoes

@@ -11,8 +11,8 @@ import xarray as xr
 
 import spp_gpu as spp
 from spp_gpu.evaluation import idra
-from spp_gpu.evaluation.scene import ABSENT, RADARS, Scene
 from spp_gpu.model.beat import Beat
+from spp_gpu.simulation.scene import ABSENT, RADARS, Scene
 from tests.sweeps import COMPILED_FILTERS, assert_alike
 
 GATE = np.arange(96)

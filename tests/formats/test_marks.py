@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
+from spp_gpu.simulation.scene import ABSENT, Radar, Scene
 from tests.formats.builders import BUILDERS, DWELL, iwrf, pulses, pulses_of, radarkit, save, vaisala
 from tests.sweeps import sweep_of, white
 

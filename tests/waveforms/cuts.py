@@ -3,8 +3,8 @@
 import numpy as np
 
 import spp_gpu as spp
-from spp_gpu.evaluation.scene import ABSENT
 from spp_gpu.evaluation.volume import Cut, record
+from spp_gpu.simulation.scene import ABSENT
 
 C_BAND, SECOND_TRIP = 0.0535, 128
 SURVEILLANCE = Cut(0.5, (466,) * 15)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation.scene import RADARS
 from spp_gpu.evaluation.storm import storm
+from spp_gpu.simulation.scene import RADARS
 from tests.formats.builders import iwrf, pulses_of, save
 from tests.sweeps import COMPILED_FILTERS, assert_alike_fields
 from tests.waveforms.cuts import CUTS, recorded

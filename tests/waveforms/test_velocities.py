@@ -7,7 +7,7 @@ import pyart
 import pytest
 
 import spp_gpu as spp
-from spp_gpu.evaluation.scene import ABSENT, Radar, Scene
+from spp_gpu.simulation.scene import ABSENT, Radar, Scene
 from tests.formats.builders import BUILDERS, pulses_of, save
 from tests.sweeps import assert_alike
 
