@@ -12,6 +12,7 @@ from ..model.sweep import CHANNELS, Sweep
 
 ABSENT = -np.inf  # the level of an echo where there is none
 Real = NDArray[np.floating]
+Samples = NDArray[np.complex64]
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class Radar:
         """m/s, that the whole waveform tells apart."""
         extended = 1 / abs(self.stretch - 1) if self.waveform in ("dual_prf", "staggered") else 1
         return self.nyquist * extended * (1 + self.alternating)
+
+    @property
+    def trip_gates(self) -> int:
+        """The gates in the unambiguous range of `prt`. Alternate H and V pulses come twice as often."""
+        return round(LIGHT * self.prt / 2 / self.gate_spacing / (1 + self.alternating))
 
     def intervals(self, rays: int) -> Real:
         """(ray, pulse) s from each pulse to the next."""
@@ -110,31 +116,11 @@ class Scene:
     ) -> None:
         """Weather. `velocity` and `width` are in m/s, `phidp` in degrees, the other levels in dB."""
         self.add_echo(snr, velocity, width, zdr, rhohv, phidp, ldr)
-        snr, velocity, width = self._field(snr), self._field(velocity), self._field(width)
-        limit, pulses, wet = self.radar.widest_nyquist, self.radar.pulses, snr > ABSENT
-        folded = (velocity + limit) % (2 * limit) - limit
-        for name, value in zip(self.truth, (snr + self.to_dbz, folded, width, zdr, rhohv, phidp), strict=True):
-            self.truth[name][wet] = self._field(value)[wet]
-        span = self._field(self.radar.wavelength / (2 * self.intervals.min(axis=1, keepdims=True)))[wet][:, None]
-        bin_velocity = span * (pulses // 2 - np.arange(pulses)) / pulses
-        offset = (bin_velocity - velocity[wet][:, None] + span / 2) % span - span / 2
-        seen = np.maximum(width[wet][:, None], span / pulses / 2)  # no echo is narrower than a bin
-        peak = snr[wet][:, None] * np.log(10) / 10 + np.log(span / (np.sqrt(2 * np.pi) * seen))
-        self.weather[wet] |= 0.5 * (offset / seen) ** 2 < peak
+        self._record_truth(snr, velocity, width, zdr, rhohv, phidp)
 
     def add_echo(self, snr: ArrayLike, velocity: ArrayLike, width: ArrayLike, *signature: ArrayLike) -> None:
         """Any echo that is not weather, with its ZDR, ρhv, PHIDP and LDR. A batch's short pulses see it folded."""
-        echo = self._echo(snr, velocity, width, *signature)
-        if self.radar.waveform == "batch":
-            short, reach = (
-                slice(self.radar.long_pulses, None),
-                round(LIGHT * self.radar.prt / 2 / self.radar.gate_spacing),
-            )
-            for first in range(reach, self.shape[1], reach):
-                far = echo[..., first : first + reach, short]
-                echo[..., : far.shape[2], short] += far
-                far[:] = 0
-        self.iq += echo
+        self._add_folded(self._echo(snr, velocity, width, *signature))
 
     def add_second_trip(self, snr: ArrayLike, velocity: ArrayLike, width: float) -> None:
         """Rain from past the unambiguous range, which bears the phase of the pulse before."""
@@ -155,7 +141,7 @@ class Scene:
         nyquist, rays = self.radar.nyquist, self.shape[0]
         if velocity is None:
             velocity = nyquist * self.rng.uniform(0.25, 0.95, (rays, 1)) * self.rng.choice([-1, 1], (rays, 1))
-        self.iq += self._echo(snr, velocity, 0.5 * nyquist / self.radar.pulses, 0.0, 0.4, -50.0, -2.0)
+        self.iq += self._gaussian_signal(snr, velocity, 0.5 * nyquist / self.radar.pulses, 0.0, 0.4, -50.0, -2.0)
 
     def add_points(self, snr: float, share: float, width: float = 0.1) -> NDArray[np.bool_]:
         """Aircraft and birds, or turbine blades if `width` is large, in a `share` of the gates, which it returns."""
@@ -197,14 +183,41 @@ class Scene:
         """A receiver whose gain changes along range, as it does while it recovers from the pulse."""
         self.iq *= 10 ** (self._field(decibels)[..., None] / 20)
 
+    def _record_truth(
+        self, snr: ArrayLike, velocity: ArrayLike, width: ArrayLike, zdr: ArrayLike, rhohv: ArrayLike, phidp: ArrayLike
+    ) -> None:
+        snr, velocity, width = self._field(snr), self._field(velocity), self._field(width)
+        limit, pulses, wet = self.radar.widest_nyquist, self.radar.pulses, snr > ABSENT
+        folded = (velocity + limit) % (2 * limit) - limit
+        for name, value in zip(self.truth, (snr + self.to_dbz, folded, width, zdr, rhohv, phidp), strict=True):
+            self.truth[name][wet] = self._field(value)[wet]
+        span = self._field(self.radar.wavelength / (2 * self.intervals.min(axis=1, keepdims=True)))[wet][:, None]
+        bin_velocity = span * (pulses // 2 - np.arange(pulses)) / pulses
+        offset = (bin_velocity - velocity[wet][:, None] + span / 2) % span - span / 2
+        seen = np.maximum(width[wet][:, None], span / pulses / 2)  # no echo is narrower than a bin
+        peak = snr[wet][:, None] * np.log(10) / 10 + np.log(span / (np.sqrt(2 * np.pi) * seen))
+        self.weather[wet] |= 0.5 * (offset / seen) ** 2 < peak
+
+    def _add_folded(self, echo: Samples) -> None:
+        """In a batch, the short pulses hear what lies past their unambiguous range in the near gates."""
+        if self.radar.waveform == "batch":
+            short, reach = slice(self.radar.long_pulses, None), self.radar.trip_gates
+            for first in range(reach, self.shape[1], reach):
+                far = echo[..., first : first + reach, short]
+                echo[..., : far.shape[2], short] += far
+                far[:] = 0
+        self.iq += echo
+
     def _add_emitter(self, amplitude: Real) -> None:
         now, later = amplitude * self._random(2, *self.shape, self.radar.pulses)
         in_v = 0.8 * np.exp(-2j)
         self.iq += np.stack([now, in_v * later, in_v * now, later] if self.radar.alternating else [now, in_v * now])
 
-    def _echo(
-        self, snr: ArrayLike, velocity: ArrayLike, width: ArrayLike, *signature: ArrayLike
-    ) -> NDArray[np.complex64]:
+    def _echo(self, snr: ArrayLike, velocity: ArrayLike, width: ArrayLike, *signature: ArrayLike) -> Samples:
+        """What scatterers return through the antenna, which here adds nothing to their spectrum."""
+        return self._gaussian_signal(snr, velocity, width, *signature)
+
+    def _gaussian_signal(self, snr: ArrayLike, velocity: ArrayLike, width: ArrayLike, *signature: ArrayLike) -> Samples:
         """A Gaussian spectrum as a sum of random tones, too close together for the dwell to tell apart."""
         radar, echo = self.radar, np.zeros_like(self.iq)
         narrowest, widest = float(np.min(width)), float(np.max(width))
@@ -244,7 +257,7 @@ class Scene:
     def _field(self, value: ArrayLike) -> Real:
         return np.broadcast_to(np.asarray(value, float), self.shape)
 
-    def _random(self, *shape: int) -> NDArray[np.complex64]:
+    def _random(self, *shape: int) -> Samples:
         """Unit complex noise (..., gate, sample), averaged along range over one pulse length."""
         *outer, gates, samples = shape
         span = self.radar.oversampling
