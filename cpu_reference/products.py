@@ -33,7 +33,13 @@ class Radar:
     stagger: float = 0.0  # by which the odd pulses are late, in mean intervals
     is_coded: bool = False  # the transmitted phase changes from pulse to pulse
     zdr_gain: float = 1.0  # the ZDR offset, as a factor
+    meets_ground: bool = True  # the elevation is low enough for the main lobe to do so
     sender: int = 0  # the channel whose pulses the third one hears: 0 if that is vh, and 1 if it is hv
+
+    @property
+    def is_uniform(self) -> bool:
+        """The pulses are evenly spaced, and carry no phase code."""
+        return not self.is_coded and not self.stagger
 
 
 @dataclass(frozen=True)

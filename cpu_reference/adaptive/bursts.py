@@ -1,70 +1,150 @@
-"""Interference that hits single pulses is found and bridged in time, before it can spread in Doppler."""
+"""Interference that hits single pulses is found and bridged in time, before it can spread in Doppler.
+
+A burst makes a sample jump away from both of its neighbours. In weather and noise, the power of such jumps is spread
+about exponentially around a level that changes smoothly, as the beam turns into or out of an echo.
+"""
 
 import numpy as np
 
 from ..arrays import Complex, Mask, Real, power, ratio, unit
+from .design import Design
 from .survey import in_groups
 
 LEVEL_PASSES = 4  # with fewer, the stronger bursts hide the fainter
 LEVEL_CUT = 3.0  # times the mean; with less, rain over clutter is bridged, and with more a busy emitter stays
-ALONE = 30.0  # times the usual jump; with less, the fades of narrow rain are bridged
-TOGETHER = 2.5  # the same, on average over a group; with more, faint bursts become weather
+PRECISION = 1e-10  # of a gate's power; the rounding errors of a noise-free tone are no jumps
+END_STEP = 0.65  # the first and last pulses have one step, and the lesser of two would be about this much of it
+TRIP_JUMP = 2 / 3  # of the usual power, the least level of jumps where a later trip may make them
+
+# The rest are multiples of the usual jump.
+ALONE = 30.0  # a burst in one gate; weather passes it with a chance of exp(-30) if its level is known
+FADED = 0.1  # jumps count in the trend as if they lay between this and ALONE, so that no burst or fade tilts it
+MOST_IN_GROUP = 10.0  # that one gate adds to its group's mean; with more, a burst in two gates condemns sixteen
+SUSPECT = 2.5  # a group's mean, above which a pulse is tested against the others; with more, faint bursts stay
+PRESENT = 2.0  # a gate that jumps less at its group's burst is left alone
+EVERYWHERE = 6.0  # a group's mean that only a burst in most of its gates reaches; then all of them are bridged
 
 
 def doppler_step(samples: Complex) -> Complex:
-    """(gate,) phasor of the dominant echo's step per pulse. Each pulse has one vote, however strong."""
-    return unit(unit((samples[:2, :, 1:] * samples[:2, :, :-1].conj()).sum(axis=0)).sum(axis=-1))
+    """(gate,) phasor of the dominant echo's phase step per pulse. Each pair of pulses has one vote, however strong."""
+    pairs = (samples[:2, :, 1:] * samples[:2, :, :-1].conj()).sum(axis=0)
+    return unit(unit(pairs).sum(axis=-1))
 
 
 def usual(values: Real) -> Real:
     """(gate, 1) mean along the pulses, without the outliers."""
     level = values.mean(axis=-1, keepdims=True)
     for _ in range(LEVEL_PASSES):
-        calm = values <= LEVEL_CUT * level
-        level = (values * calm).sum(axis=-1, keepdims=True) / calm.sum(axis=-1, keepdims=True)
+        is_usual = values <= LEVEL_CUT * level
+        level = (values * is_usual).sum(axis=-1, keepdims=True) / is_usual.sum(axis=-1, keepdims=True)
     return level
 
 
-def find(steps: Real, bends: Real, strength: Real, wary: int) -> Mask:
-    """(gate, pulse): samples that jump away from both neighbours, alone or with the rest of their group.
+def trend(jumps: Real) -> Real:
+    """(gate, pulse) the level a · exp(b · t) that fits the `jumps`, where it is above their usual level of 1.
 
-    A burst adds as much to a sample's own power. The pulse between two bursts does not. And it bends the
-    series as sharply, which a tower that sweeps into the beam does not.
+    This is how power changes within a dwell on the flank of a storm. The slope b is a regression of the logarithms.
     """
-    padded, mean = np.pad(steps, ((0, 0), (1, 1)), mode="edge"), strength.mean(axis=-1, keepdims=True)
-    jump = np.minimum(np.minimum(padded[:, :-1], padded[:, 1:]), strength)
-    level = usual(jump) + 1e-10 * mean  # the rounding errors of a noise-free tone are no jumps
-    jump = ratio(np.minimum(jump, np.pad(bends, ((0, 0), (1, 1)), mode="edge")), level)
-    time = np.arange(strength.shape[-1])
-    jump *= (strength > 2 * mean) | (np.minimum(time, time[::-1]) >= wary)
-    together = ratio(in_groups(np.minimum(jump, 2 * TOGETHER)), in_groups(strength > 0))
-    return (jump > ALONE) | ((together > TOGETHER) & (strength > 0))
+    pulses = jumps.shape[-1]
+    time = np.arange(pulses) - (pulses - 1) / 2
+    slope = np.log(np.clip(jumps, FADED, ALONE)) @ time / (time @ time)
+    ramp = np.exp(slope[:, None] * time)
+    return np.maximum(ramp * usual(jumps / ramp), 1)
 
 
-def wary_pulses(pulses: int, trips_jump: bool, is_notched: bool) -> int:
-    """A code or a stagger makes a later trip jump in the same pulses of every gate. A notch does so at the ends."""
-    return pulses if trips_jump else (1 + pulses // 8) * is_notched
+def relative_jumps(steps: Real, bends: Real, strength: Real, is_uniform: bool) -> Real:
+    """(gate, pulse) each sample's jump over what the echo alone would give there. All three are powers of H plus V.
+
+    A burst adds as much to the sample's own `strength` as to the `steps` (first differences) on either side of it,
+    which the clean pulse between two bursts does not. And it adds as much to the `bends` (second differences), which a
+    tower that sweeps into the beam does not. So the jump is the least of them.
+
+    Unless the pulses are uniform, a phase code or a stagger makes a later trip jump far more at some than at others.
+    """
+    padded_steps = np.hstack([END_STEP * steps[:, :1], steps, END_STEP * steps[:, -1:]])
+    padded_bends = np.pad(bends, ((0, 0), (1, 1)), mode="edge")
+    jumps = np.minimum(np.minimum(padded_steps[:, :-1], padded_steps[:, 1:]), strength)
+    level = usual(jumps) + PRECISION * strength.mean(axis=-1, keepdims=True)
+    if not is_uniform:
+        level = np.maximum(level, TRIP_JUMP * usual(strength))
+    return ratio(np.minimum(jumps, padded_bends), level) / trend(ratio(jumps, level))
 
 
-def repair(samples: Complex, searched: Mask, wary: int, known: Mask | bool = False) -> tuple[Complex, Mask]:
-    """The samples with each burst interpolated along the echo's phase, and where bursts were.
+def stands_out(group_mean: Real, sigmas: float) -> Mask:
+    """(gate, pulse): the mean jump of the gate's group is out of line with that at the other pulses.
 
-    Only the `searched` gates are changed. `known` bursts are bridged again. In the `wary` pulses at each end, a burst
-    must stand out in power too.
+    This is Student's test on the cube roots, which are close to normal (Wilson and Hilferty). The scatter is measured
+    on the pulses that are not suspect, so it holds however much neighbouring gates have in common.
+    """
+    is_suspect = group_mean > SUSPECT
+    roots = np.cbrt(group_mean)
+    others = np.sum(~is_suspect, axis=-1, keepdims=True)
+    mean = ratio(np.sum(roots * ~is_suspect, axis=-1, keepdims=True), others)
+    variance = ratio(np.sum((roots - mean) ** 2 * ~is_suspect, axis=-1, keepdims=True), others - 1)
+    return is_suspect & (roots > mean + sigmas * np.sqrt(variance))
+
+
+def find(jumps: Real, strength: Real, design: Design, is_filtered: bool) -> Mask:
+    """(gate, pulse): the samples whose relative `jumps` show a burst, alone or with the rest of their group.
+
+    Once the samples are filtered, what is left of ground clutter jumps at both ends of the dwell. There a burst must
+    stand out in its `strength` too.
+    """
+    if is_filtered:
+        time = np.arange(jumps.shape[-1])
+        is_at_end = np.minimum(time, time[::-1]) < design.end_pulses
+        is_weak = strength <= 2 * strength.mean(axis=-1, keepdims=True)
+        jumps = np.where(is_at_end & is_weak, np.minimum(jumps, 1), jumps)
+    is_recorded = strength > 0
+    group_mean = ratio(in_groups(np.minimum(jumps, MOST_IN_GROUP)), in_groups(is_recorded))
+    is_present = (jumps > PRESENT) | (is_recorded & (group_mean > EVERYWHERE))
+    return (jumps > ALONE) | (stands_out(group_mean, design.burst_sigmas) & is_present)
+
+
+def bridge(samples: Complex, hit: Mask, turn: complex, steps: Real, strength: Real) -> Complex:
+    """One gate's samples (channel, pulse), with those that were `hit` interpolated along the echo's phase `turn`.
+
+    Noise cannot be interpolated, and trying would colour it. So the neighbours are trusted as far as their correlation
+    ρ allows, by the factor 2ρ / (1 + ρ²), and the gate is then scaled back to the power of its clean samples.
+    """
+    time = np.arange(len(hit))
+    carrier = np.exp(1j * np.angle(turn) * time)
+    is_clean = ~hit
+    clean_pairs = is_clean[1:] & is_clean[:-1]
+    clean_power = strength[is_clean].mean()
+    correlation = 0.0
+    if clean_pairs.any():
+        correlation = max(1 - ratio(steps[clean_pairs].mean(), 2 * clean_power), 0)
+    trust = 2 * correlation / (1 + correlation**2)
+
+    bridged = samples.copy()
+    for series in bridged:
+        interpolated = np.interp(time, time[is_clean], (series / carrier)[is_clean]) * carrier
+        series[hit] = trust * interpolated[hit]
+    return bridged * np.sqrt(ratio(clean_power, power(bridged[:2]).sum(axis=0).mean()))
+
+
+def repair(
+    samples: Complex, searched: Mask, design: Design, is_uniform: bool, known: Mask | None = None
+) -> tuple[Complex, Mask]:
+    """The samples (channel, gate, pulse) with their bursts bridged, and where those were (gate, pulse).
+
+    Only the `searched` gates are changed. The second search, after the ground filter, is given the bursts that are
+    `known` from the first, and bridges them again.
     """
     turn = doppler_step(samples)
-    first = samples[:2, :, 1:] - turn[:, None] * samples[:2, :, :-1]
-    second = first[..., 1:] - turn[:, None] * first[..., :-1]
-    strength, steps, bends = (power(each).sum(axis=0) for each in (samples[:2], first, second))
-    hit = (find(steps, bends, strength, wary) | known) & searched[:, None]
-    repaired, time = samples.copy(), np.arange(samples.shape[-1])
-    for gate in np.flatnonzero(hit.any(axis=1) & ~hit.all(axis=1)):
-        carrier, good = np.exp(1j * np.angle(turn[gate]) * time), ~hit[gate]
-        pairs, calm_power = good[1:] & good[:-1], strength[gate, good].mean()
-        # Noise cannot be interpolated, and trying would colour it: trust the neighbours as far as they correlate.
-        rho = max(1 - ratio(steps[gate, pairs].sum(), 2 * calm_power * pairs.sum()), 0) * pairs.any()
-        for series in repaired[:, gate]:
-            bridge = np.interp(time, time[good], (series / carrier)[good]) * carrier
-            series[~good] = 2 * rho / (1 + rho**2) * bridge[~good]
-        repaired[:, gate] *= np.sqrt(ratio(calm_power, power(repaired[:2, gate]).sum(axis=0).mean()))
-    return repaired, hit | known
+    first_differences = samples[:2, :, 1:] - turn[:, None] * samples[:2, :, :-1]
+    second_differences = first_differences[..., 1:] - turn[:, None] * first_differences[..., :-1]
+    strength = power(samples[:2]).sum(axis=0)
+    steps = power(first_differences).sum(axis=0)
+    bends = power(second_differences).sum(axis=0)
+
+    jumps = relative_jumps(steps, bends, strength, is_uniform)
+    hit = find(jumps, strength, design, is_filtered=known is not None) & searched[:, None]
+    if known is not None:
+        hit |= known
+
+    repaired = samples.copy()
+    for gate in np.flatnonzero(searched & hit.any(axis=1) & ~hit.all(axis=1)):
+        repaired[:, gate] = bridge(samples[:, gate], hit[gate], turn[gate], steps[gate], strength[gate])
+    return repaired, hit

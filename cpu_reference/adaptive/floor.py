@@ -1,7 +1,5 @@
 """The noise along a ray. Noise is what is correlated neither from pulse to pulse nor from H to V."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .. import noise as tiles
@@ -10,6 +8,7 @@ from ..noise import Noise
 from ..products import Radar
 from ..spectra import spectra, window
 from ..sums import Sums
+from . import filled_ray
 from .design import sample_stride
 from .detect import REACH
 from .survey import sampled
@@ -22,11 +21,8 @@ NOISIEST = 16.0  # times the ray's noise; with more, a tornado's white echo is n
 ATTENUATED = 0.2  # of the ray's noise, that H and V must differ by in a gate; with more, noise becomes weather
 PRECISION = 1e-4  # of a power; with less, rounding passes for noise
 LEAST_KEPT = 0.51  # of the noise, beside a notch; with more, rays that are full of clutter show too little
-COHERENT = 0.25  # a floor that is more alike in H and V is an emitter, or rain; with less, RHOHV reads high
-WHITE_SHARE = 0.3  # of the gates, which show an emitter; with less, wide rain that fills a ray is one
 TILES = 16  # of a spectrum, if each can have as many bins; with fewer bins, a tile's level is too rough
 FLAT = 1.4  # times the quietest tile; with more, the skirts of rain count as noise
-SAME_PHASE = 0.9  # cosine; with more, the skirts of rain pass for an emitter
 
 
 def correlations(raw: Sums, kept: Real, pulses: int) -> tuple[Mask, Mask, Real]:
@@ -45,8 +41,8 @@ def correlations(raw: Sums, kept: Real, pulses: int) -> tuple[Mask, Mask, Real]:
 def under_echoes(samples: Complex) -> tuple[Real, Mask]:
     """(gate,): the level of those tiles of a spectrum that are quiet in the gates around, and whether it is noise."""
     gates, pulses = samples.shape[1:]
-    picture, bins = spectra(samples[:2], window("hann", pulses)), pulses // TILES
-    cells = np.array([*power(picture), picture[0].conj() * picture[1]])[..., : bins * TILES]
+    amplitudes, bins = spectra(samples[:2], window("hann", pulses)), pulses // TILES
+    cells = np.array([*power(amplitudes), amplitudes[0].conj() * amplitudes[1]])[..., : bins * TILES]
     h, v, cross = cells.reshape(3, gates, TILES, bins).mean(axis=-1)
     level = np.sqrt(h.real * v.real)
     shape = ratio(level, level.min(axis=1, keepdims=True))
@@ -72,34 +68,18 @@ def from_gates(raw: Sums, kept: Real, is_noise: Mask, coherence: Real, pulses: i
     count = along_range(is_noise * kept, REACH)
     local = ratio(along_range(is_noise * kept * level, REACH), count)
     step = 1 + np.maximum(SIGMAS * np.sqrt(ratio(0.5 / pulses, count)), LEAST_STEP)
-    plain = is_noise & (local <= step * usual) & (local * step >= usual)
+    is_usual = is_noise & (local <= step * usual) & (local * step >= usual)
     # Rain that is too weak to show its correlation also raises the level, but only by what H and V share.
-    is_odd = is_noise & ~plain & ((local < usual) | (local * (1 - coherence) > step * usual))
-    h, v, vh = (ratio(each[plain].sum(), kept[plain].sum()) for each in (raw.h, raw.v, raw.vh))
-    shared = ratio(abs(raw.cross[plain].sum()), np.sqrt(h * v) * kept[plain].sum())
-    pure = 1 - shared * (shared**2 * pulses * kept[plain].sum() > SIGMAS**2)
+    is_odd = is_noise & ~is_usual & ((local < usual) | (local * (1 - coherence) > step * usual))
+    h, v, vh = (ratio(each[is_usual].sum(), kept[is_usual].sum()) for each in (raw.h, raw.v, raw.vh))
+    # Faint rain in those gates raises their H-V correlation from 0 to its own share of their power.
+    rhohv = ratio(abs(raw.cross[is_usual].sum()), np.sqrt(h * v) * kept[is_usual].sum())
+    has_rain = rhohv**2 * pulses * kept[is_usual].sum() > SIGMAS**2
+    noise_share = 1 - rhohv if has_rain else 1
     unshared = level - ratio(np.abs(raw.cross), kept)  # no less than the noise, whatever the echo
-    is_quiet = (unshared < ATTENUATED * usual) & (unshared > PRECISION * level) & (kept > LEAST_KEPT)
-    return Noise(pure * h, pure * v, vh), np.where(
-        is_odd, ratio(level, usual), np.where(is_quiet, ratio(unshared, usual), 1)
-    )
-
-
-def from_cells(found: Noise, raw: Sums, white_gates: int, radar: Radar) -> Noise:
-    """Where echoes fill the ray, the quietest cells were `found`. They may hold an emitter, or the skirts of rain."""
-    size = np.sqrt(found.h * found.v)
-    weather = raw.correlations()[1].sum()
-    is_like_weather = (found.cross * np.conj(weather)).real > SAME_PHASE * abs(found.cross * weather)
-    is_steady = abs(found.cross) > max(COHERENT * size, SAME_PHASE * found.shared)
-    if is_steady and not radar.delay and (white_gates >= WHITE_SHARE * len(raw.h) or not is_like_weather):
-        return found
-    is_rain = found.shared > COHERENT * size  # alternate H and V pulses may not show it
-    if (is_rain or radar.delay) and 0 < radar.recorded_h < found.h and 0 < radar.recorded_v < found.v:
-        return Noise(radar.recorded_h, radar.recorded_v, min(radar.recorded_v, found.vh))
-    if not is_rain:
-        return replace(found, cross=0j)
-    share = max(1 - found.shared / size, PRECISION)
-    return Noise(share * found.h, share * found.v, found.vh)
+    is_attenuated = (unshared < ATTENUATED * usual) & (unshared > PRECISION * level) & (kept > LEAST_KEPT)
+    profile = np.where(is_attenuated, ratio(unshared, usual), 1)
+    return Noise(noise_share * h, noise_share * v, vh), np.where(is_odd, ratio(level, usual), profile)
 
 
 def estimate(samples: Complex, raw: Sums, kept: Real, usable: Mask, radar: Radar) -> tuple[Noise, Real]:
@@ -114,7 +94,8 @@ def estimate(samples: Complex, raw: Sums, kept: Real, usable: Mask, radar: Radar
     else:
         hann, usable = window("hann", pulses), usable & sampled(gates, sample_stride(gates, pulses))[:, None]
         quietest = tiles.estimate(spectra(samples, hann), hann, usable)
-        found, profile = from_cells(quietest, raw, is_white.sum(), radar), np.ones(gates)
+        found = filled_ray.estimate(quietest, filled_ray.Gates(raw, kept, is_white, is_noise), pulses, radar)
+        profile = np.ones(gates)
     if pulses >= TILES**2:
         (level, is_flat), usual = under_echoes(samples), np.sqrt(found.h * found.v)
         differs = np.maximum(level, usual) > (1 + LEAST_STEP) * np.minimum(level, usual)

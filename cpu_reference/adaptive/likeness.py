@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Complex, Index, Mask, Real, from_gate, power, ratio, unit
+from ..arrays import Complex, Index, Real, from_gate, power, ratio, unit
 
-LIKENESS = 0.25  # squared radians and nepers between like echoes; less loses still snow, and more keeps clutter
+LIKENESS = 0.25  # squared radians and nepers between like echoes; less loses rain over clutter, more keeps residue
 NOISE_ALLOWANCE = 8.0  # times the variance that noise adds to that; with less, weak weather is unlike itself
 POWER_SPAN = 30.0  # between the powers of like echoes; with more, faint rain vouches for strong clutter
 PEER_SPAN = 4.0  # between echoes that are as strong; with less, hail has no peers, and with more aircraft have
-COPY = 0.9  # squared correlation of two gates' slow series; with more, range sidelobes vouch for their source
 REACH = 6  # gates each way; with fewer, chance decides, and with more, small showers are outvoted
 QUORUM = 2  # like gates that vouch for an echo; one does by chance, and the edge of weather has few more
 PATCH = 32  # gates each way that ground or sea may go on for; with fewer, their faint parts stay
@@ -32,16 +31,12 @@ def signature(h: Real, v: Real, cross: Complex, floor: Real | float) -> Signatur
     return Signature(unit(cross), balance, h + v, LIKENESS + NOISE_ALLOWANCE * ratio(floor, h + v))
 
 
-def votes(
-    own: Signature, around: Signature, stride: int = 1, voters: Mask | bool = True, shape: Complex | None = None
-) -> Index:
-    """(gate,): how many gates nearby hold an echo like `own`. Copies of its unit `shape` (gate, n) do not count."""
+def votes(own: Signature, around: Signature, stride: int = 1) -> Index:
+    """(gate,): how many gates nearby hold an echo like `own`."""
     count = np.zeros(len(own.power), int)
     for offset in (stride * step for step in range(-REACH, REACH + 1) if step):
-        phase, balance, other = (from_gate(each, offset) for each in (*around[:2], around.power * voters))
+        phase, balance, other = (from_gate(each, offset) for each in around[:3])
         near = power(own.phase - phase) + (own.balance - balance) ** 2 < own.tolerance
-        if shape is not None:
-            near &= power((shape * from_gate(shape, offset).conj()).sum(axis=1)) < COPY
         count += near & (other < POWER_SPAN * own.power) & (own.power < POWER_SPAN * other)
     return count
 

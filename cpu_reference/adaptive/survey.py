@@ -6,7 +6,7 @@ from ..arrays import Complex, Mask, power, ratio
 from ..sums import covariances
 from .design import GROUP, Design
 
-# The survey only saves time. With higher limits, it spares groups that hold faint clutter or bursts.
+# The survey is there to save time. With higher limits, it spares groups that hold faint clutter or bursts.
 CORRELATED = 0.4  # sum of the squared correlations in time and from H to V, of rain as strong as the noise
 SPIKY, SPIKY_DOUBT = 1.55, 2.6  # mean square of the noise's power over its squared mean; three sigmas of one sample
 

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from cpu_reference.adaptive.design import HIGHEST_GROUND
 from cpu_reference.products import SECOND_TRIP, UNMEASURED
 
 from ..errors import InputError
-from ..filters import Filter
+from ..filters import Adaptive, Filter
 from ..model.samples import Samples, to_numpy
 from ..model.sweep import NOISES, Sweep, has_noise_by_gate
 from ..model.waveform import UNIFORM, waveforms
@@ -36,7 +37,7 @@ class Surveillance(NamedTuple):
 
 
 class Group(NamedTuple):
-    """The rays of one waveform."""
+    """The rays that share a plan."""
 
     rays: NDArray[np.intp]
     plan: plan.Plan
@@ -85,6 +86,14 @@ class Job:
         return plan.extended(self.sweep.range, last)
 
     @cached_property
+    def _meets_ground(self) -> NDArray[np.bool_]:
+        """(ray,): the main lobe may. Only `adaptive` asks, so the rays of other filters are not parted by it."""
+        if not isinstance(self.filter, Adaptive):
+            return np.ones(self.sweep.shape[0], bool)
+        above_horizon = np.sin(np.radians(np.broadcast_to(self.sweep.elevation, self.sweep.shape[:1])))
+        return ~(above_horizon > np.sin(np.radians(HIGHEST_GROUND)))  # an elevation may be unknown, or past the zenith
+
+    @cached_property
     def groups(self) -> list[Group]:
         sweep, groups = self.sweep, []
         beams_per_second = abs(sweep.antenna_rate or 0.0) / (sweep.beam_width or 1.0)  # of a Gaussian beam
@@ -93,12 +102,12 @@ class Job:
         offsets = sweep.zdr_offset, sweep.ldr_offset, sweep.phidp_offset
         surveyed = self.surveillance.metres.tobytes() if self.surveillance else b""
         axes = sweep.range.tobytes(), self.metres.tobytes(), surveyed
+        common = self.filter, len(self.names), int(self.names[2:3] == ["hv"]), *radar, offsets, *axes
         for rays, waveform, _ in self._waveforms:
-            own = plan.code_trips(sweep, waveform), plan.short_gates(sweep, rays, waveform)
-            setting = plan.Setting(
-                self.filter, len(self.names), int(self.names[2:3] == ["hv"]), *radar, offsets, *axes, *own
-            )
-            groups.append(Group(rays, plan.make(waveform, setting)))
+            of_waveform = plan.code_trips(sweep, waveform), plan.short_gates(sweep, rays, waveform)
+            for meets_ground in np.unique(self._meets_ground[rays]).tolist():
+                setting = plan.Setting(*common, *of_waveform, meets_ground)
+                groups.append(Group(rays[self._meets_ground[rays] == meets_ground], plan.make(waveform, setting)))
         if has_noise_by_gate(sweep) and any(group.plan.stage for group in groups):
             raise InputError("a noise for each gate is not supported where the echoes of several trips are told apart")
         return groups

@@ -46,6 +46,7 @@ class Series:
     metres: bytes  # of its gates
     is_coded: bool
     zdr_gain: float  # the ZDR offset, as a factor
+    meets_ground: bool  # see `Radar`
     stagger: float = 0.0  # by which the odd pulses are late, in mean intervals
     finds_noise: bool = True  # or else it takes that of the plan's first series
 
@@ -84,6 +85,7 @@ class Setting(NamedTuple):
     surveillance_metres: bytes  # empty without surveillance
     code_trips: int  # 0 without a code, and 1 if the phases of earlier pulses are unknown
     short_gates: int | None
+    meets_ground: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,6 +209,7 @@ def make(waveform: Waveform, setting: Setting) -> Plan:
             metres[gates].tobytes(),
             setting.code_trips > 0,
             10 ** (setting.offsets[0] / 10),
+            meets_ground=setting.meets_ground,
             finds_noise=finds_noise,
         )
 

@@ -47,8 +47,22 @@ def filter_series(samples: Complex, series: Series, noise: Real) -> Filtered:
     """`samples` are the whole dwell's, and `noise` is a row of `Job.given_noise`."""
     h, v = (None if np.isnan(each) else each for each in noise[:2])
     recorded_h, recorded_v = np.nan_to_num(noise[2:])
-    known = h, v, series.scan_width, recorded_h, recorded_v, series.constant, series.stagger
-    radar = Radar(series.nyquist, series.to_dbz, series.delay, *known, series.is_coded, series.zdr_gain, series.sender)
+    radar = Radar(
+        nyquist=series.nyquist,
+        to_dbz=series.to_dbz,
+        delay=series.delay,
+        noise_h=h,
+        noise_v=v,
+        scan_width=series.scan_width,
+        recorded_h=recorded_h,
+        recorded_v=recorded_v,
+        constant=series.constant,
+        stagger=series.stagger,
+        is_coded=series.is_coded,
+        zdr_gain=series.zdr_gain,
+        meets_ground=series.meets_ground,
+        sender=series.sender,
+    )
     return _MODULES[series.filter.name].run(samples[series.index], radar, **asdict(series.filter))
 
 

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from cpu_reference import noise, spectra, threshold
 from cpu_reference.adaptive import UNTOUCHED_GAIN
-from cpu_reference.adaptive.bursts import wary_pulses
 from cpu_reference.adaptive.design import design, sample_stride
 from cpu_reference.arrays import Real
 from cpu_reference.waveforms import coded
@@ -76,24 +75,28 @@ class Design(NamedTuple):
     slow_limit: float
     slow_orders: int
     core: int
+    clutter_order: float
+    meets_ground: bool
     clutter_fall: Floats
     steady_fall: Floats
     gain: Floats
-    usable: Floats  # (band + 1, tile) 1 where the projection leaves a noise tile whole
+    usable: Floats  # (band + 1, tile) 1 where the ground filter leaves a noise tile whole
     skirt: Floats
     point_coherence: float
     lines_resolved: bool
     weather_resolved: bool
-    snow_resolved: bool
     shoulder: int
+    inner_shoulder: int
     flank: int
     line_contrast: float
+    burst_sigmas: float
+    end_pulses: int
     box: int
     seed_sigmas: float
     grow_sigmas: float
     sample_stride: int
     only_weather: bool
-    wary: tuple[int, int]  # pulses, of the search for bursts before and after the notch
+    is_uniform: bool  # see `Radar`
     zdr_gain: float
 
 
@@ -178,12 +181,19 @@ def adaptive(series: Series) -> Design:
     method = series.filter
     assert isinstance(method, Adaptive)
     pulses, bins = len(series.pulses), tiling(series).bins
-    exact = design(pulses, series.nyquist, method.clutter_width, series.scan_width, method.false_alarm, series.stagger)
+    exact = design(
+        pulses,
+        series.nyquist,
+        method.clutter_width,
+        series.scan_width,
+        method.false_alarm,
+        series.stagger,
+        series.meets_ground,
+    )
     whole = exact.gain[1, :, : pulses // bins * bins].reshape(len(exact.edges), -1, bins) > UNTOUCHED_GAIN
     members = {**vars(exact), "usable": whole.all(axis=-1), "only_weather": method.only_weather}
     members["sample_stride"] = sample_stride(*series.shape)
-    trips_jump = series.is_coded or series.stagger != 0
-    members["wary"] = tuple(wary_pulses(pulses, trips_jump, is_notched) for is_notched in (False, True))
+    members["is_uniform"] = not series.is_coded and not series.stagger
     members["zdr_gain"] = float(series.zdr_gain)
     arrays = {name: value for name, value in members.items() if isinstance(value, np.ndarray)}
     tables = {

@@ -7,7 +7,8 @@ import pytest
 
 from spp_gpu import backends
 
-collect_ignore = ["test_host.py"] if backends.why_no_gpu() else []  # without a GPU, test_emulated.py runs it
+# Without a GPU, test_emulated.py runs these.
+collect_ignore = ["test_host.py", "test_adaptive.py"] if backends.why_no_gpu() else []
 
 
 @pytest.fixture

@@ -178,7 +178,7 @@ def test_another_librarys_array_is_waited_for_when_it_is_processed():
 
 
 @emulated
-@pytest.mark.parametrize(("name", "launches"), [("paper", 18), ("adaptive", 56)])
+@pytest.mark.parametrize(("name", "launches"), [("paper", 18), ("adaptive", 59)])
 def test_a_batch_is_a_fixed_number_of_launches_on_the_callers_stream_with_no_wait(name, launches):
     with cupy.cuda.Stream() as stream:
         calls = recorded(SWEEP, name)
@@ -257,3 +257,39 @@ def test_the_launch_wrapper_refuses_what_the_kernel_would_misread():
     for radius in (1.5, 2**31):
         with pytest.raises((TypeError, ValueError), match="radius"):
             Kernel("closing.cu", "dilate_and_invert")(1, 32, shape, mask, 0, radius, 0, mask)
+
+
+COMBINE = (
+    Kernel("objects.cu", "unpack")._code
+    + """
+KERNEL combine(
+    int count,     // a comment may hold (brackets), and commas
+    float weight,  // float ignored
+    float* out     // (1,)
+) { if (!threadIdx.x) *out = 10 * count + weight; }
+"""
+)
+
+
+def test_arguments_go_by_the_names_of_the_kernels_parameters():
+    combine, out = Kernel("", "combine", COMBINE), cupy.empty(1, np.float32)
+    combine.threads(1, out=out, weight=0.5, count=2)
+    assert out.get()[0] == 20.5
+    combine.warps(1, 3, out=out, weight=0.25)
+    assert out.get()[0] == 30.25
+
+
+@pytest.mark.parametrize(
+    ("by_position", "named", "message"),
+    [
+        ((), {"count": 1, "weight": 1.0, "wait": 1.0}, "combine has no parameter wait"),
+        ((), {"count": 1}, "combine was not given weight"),
+        ((1,), {"count": 1, "weight": 1.0}, "combine was given count twice"),
+        ((1, 1.0, None, None), {}, "combine takes 3 arguments, not 4"),
+        ((), {"count": 1.5, "weight": 1}, "combine: count must be a number of type int"),
+    ],
+    ids=["unknown", "missing", "doubled", "too many", "swapped"],
+)
+def test_a_wrong_name_is_refused(by_position, named, message):
+    with pytest.raises(TypeError, match=message):
+        Kernel("", "combine", COMBINE)(1, 32, *by_position, out=cupy.empty(1, np.float32), **named)

@@ -1,4 +1,4 @@
-"""A real matrix times a series: the inner loop of odd FFT radices and of the clutter projection."""
+"""A real matrix times a series: the inner loop of odd FFT radices and of the polynomial regression."""
 
 import numpy as np
 

@@ -26,6 +26,11 @@ struct Sums {  // of one gate; the cross term is conj(hh) vv
     float h, v, vh, cross_real, cross_imag, lag_real, lag_imag;
 };
 
+struct Covariance {  // of one gate's H and V, summed over some polynomial orders
+    float h, v, cross_real, cross_imag;
+    float floor;  // what noise adds to h, and to v
+};
+
 struct Products {  // of one gate; see cpu_reference/products.py
     float h, v, vh, cross_real, cross_imag, lag_real, lag_imag, swing_real, swing_imag;
     float total, noise, kept, flags, folds;
@@ -37,17 +42,25 @@ struct Source {  // one channel of a series; see `Source` in launch.py
     int form, first_gate, mirrored, unused;
 };
 
-struct Gate {  // what the adaptive filter's stages tell each other
-    float calm, witness;
+struct Gate {  // what the adaptive filter's stages tell each other; 1 and 0 stand for yes and no
+    float calm;  // its group needs no search for bursts or clutter
+    float still, reference;  // an echo at zero Doppler dominates; and it is a clutter reference gate
     float turn, hit, bridged;  // the dominant echo's phase step; the share of pulses in bursts, in this pass and in any
-    float knee, steady;
-    float phase_real, phase_imag, balance, power, tolerance;  // of the slow echo, then the whole, then what is left
-    float firm;  // that power, where the echo is surely weather
+    float peak_end, steady;  // the band where a peak at zero Doppler ends, or 0; it is too steady for weather
+    float strongest, mean_order;  // of the slow echo's polynomial orders: the highest energy, and the mean by energy
+    float coherent_pool, slow_weather;  // the slow echoes around it are as coherent as weather; its own is weather
     float band, kept, clutter;  // polynomial bands removed, the share of the orders left, and the hh power removed
+    float end_correction;  // of R1, for the first and last pulses
+    float multilag_lag_one, multilag_rhohv;  // correlation coefficients found without lag 0
+    float misfit;  // of the first to the pulse pairs, in standard errors
+    float white;  // it is uncorrelated from pulse to pulse
     float quiet_tiles, quiet_level, quiet_coherence;  // of a long dwell's spectrum
     float coherence, profile, taper;  // the profile is the gate's noise over the ray's
+    float phase_real, phase_imag, balance, power, tolerance;  // the signature of the whole echo, then of what is left
+    float trusted_power;  // that power, unless it may be a residue of clutter
+    float striped, hidden_below;  // the ray's stripes matter here; the SNR up to which they may hide clutter
     float turbine, signal, shared_real, shared_imag, flatness, severe;
-    float flags, cut;  // the field REMOVED so far, and whether lines or aliens were cut
+    float flags, cut;  // the field REMOVED so far, and whether lines or non-meteorological echo were cut
     float excess, cells;  // over the noise, in the mask
     float high_ldr, low_ldr;
     float plain, growth;  // whether the sums began as pulse pairs, and what their lags have grown by since
@@ -95,12 +108,17 @@ DEVICE float magnitude(float2 a) { return hypotf(a.x, a.y); }
 DEVICE float angle(float2 a) { return atan2f(a.y, a.x); }
 DEVICE float ratio(float top, float bottom) { return bottom > 0 ? top / bottom : 0; }
 DEVICE float clip(float value, float low, float high) { return fminf(fmaxf(value, low), high); }
+DEVICE float cube_root(float x) { return expf(logf(x) / 3); }  // of a number that is not negative
 DEVICE float2 unit(float2 a) { return a * ratio(1, magnitude(a)); }
 
 template <class Record>
 DEVICE float2 lag_of(const Record& own) { return make_float2(own.lag_real, own.lag_imag); }
 template <class Record>
 DEVICE float2 cross_of(const Record& own) { return make_float2(own.cross_real, own.cross_imag); }
+
+// √(h v), with the roots taken first, as the product of two powers may overflow.
+template <class Record>
+DEVICE float geometric_mean(const Record& powers) { return sqrtf(powers.h) * sqrtf(powers.v); }
 
 DEVICE float2 phasor(float radians) {
     float sine, cosine;

@@ -25,7 +25,7 @@ _TYPES = {
     "bool": "?",
     "unsigned char": "u1",
 }
-_RECORDS = {name: source.record_size(name) for name in ("Noise", "Sums", "Products", "Gate")}
+_RECORDS = {name: source.record_size(name) for name in ("Noise", "Sums", "Covariance", "Products", "Gate")}
 _TYPES |= {"Index": "i8", "Address": "u8"} | dict.fromkeys(_RECORDS, "f4")
 
 
@@ -101,22 +101,36 @@ class Kernel:
         self.name, self._code = name, code or source.text(file)
         self._parameters = source.signatures(self._code)[name]
 
-    def threads(self, count: int, *arguments: object) -> None:
+    def threads(self, count: int, /, *arguments: object, **named: object) -> None:
         """Launch at least `count` threads."""
-        self(-(-count // BLOCK), BLOCK, *arguments)
+        self(-(-count // BLOCK), BLOCK, *arguments, **named)
 
-    def warps(self, count: int, *arguments: object) -> None:
+    def warps(self, count: int, /, *arguments: object, **named: object) -> None:
         """Launch at least `count` warps."""
-        self.threads(count * WARP, *arguments)
+        self.threads(count * WARP, *arguments, **named)
 
-    def __call__(self, blocks: int, threads: int, *arguments: object) -> None:
-        """Launch on the current stream."""
+    def __call__(self, blocks: int, threads: int, /, *arguments: object, **named: object) -> None:
+        """Launch on the current stream. Arguments go by position, and then by the names of the kernel's parameters."""
         if not 1 <= blocks <= MOST_BLOCKS or not 1 <= threads <= MOST_THREADS or threads % WARP:
             raise ValueError(f"{self.name}: {blocks} blocks of {threads} threads cannot be launched")
-        if len(arguments) != len(self._parameters):
-            raise TypeError(f"{self.name} takes {len(self._parameters)} arguments, not {len(arguments)}")
-        checked = tuple(self._checked(*pair) for pair in zip(self._parameters, arguments, strict=True))
+        values = self._by_name(arguments, named)
+        checked = tuple(self._checked(parameter, values[parameter.name]) for parameter in self._parameters)
         perform(partial(_function(self._code, self.name), (blocks,), (threads,), checked))
+
+    def _by_name(self, arguments: tuple[object, ...], named: dict[str, object]) -> dict[str, object]:
+        """Exactly one value for each of the kernel's parameters."""
+        names = [parameter.name for parameter in self._parameters]
+        if len(arguments) > len(names):
+            raise TypeError(f"{self.name} takes {len(names)} arguments, not {len(arguments)}")
+        by_position = dict(zip(names, arguments, strict=False))
+        if unknown := [name for name in named if name not in names]:
+            raise TypeError(f"{self.name} has no parameter {', '.join(unknown)}")
+        if doubled := [name for name in named if name in by_position]:
+            raise TypeError(f"{self.name} was given {', '.join(doubled)} twice")
+        values = by_position | named
+        if missing := [name for name in names if name not in values]:
+            raise TypeError(f"{self.name} was not given {', '.join(missing)}")
+        return values
 
     def _checked(self, parameter: source.Parameter, value: object) -> object:
         what = f"{self.name}: {parameter.name}"

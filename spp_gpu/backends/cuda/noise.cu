@@ -3,13 +3,14 @@
 #include "noise.cuh"
 
 // A warp for each group of `members` gates, and each span of the tiles that its lanes hold at once.
-// Only the adaptive filter is `notched`, and gives `gates`, `usable` (band, tile) and `counts` (see floor.cu).
+// Only the adaptive filter is `notched`, and gives `gates`, `usable` (band, tile) and `noise_gates` (see floor.cu).
 KERNEL add_tiles(Shape s, const float2* series, int taper, const float2* totals, int groups, int members, int bins,
-                 bool notched, const Gate* gates, const float* usable, const int* counts, int stride, float* tiles) {
+                 bool notched, const Gate* gates, const float* usable, const int* noise_gates, int stride,
+                 float* tiles) {
     const int across = s.pulses / bins, at_once = WARP / bins;
     const auto [number, span] = warp_share((across + at_once - 1) / at_once);
     const Index ray = number / groups;
-    if (ray >= s.rays || (notched && counts[2 * ray + 1] >= along::ENOUGH)) return;
+    if (ray >= s.rays || (notched && noise_gates[ray] >= along::ENOUGH)) return;
     const int group = number % groups, tile = span * at_once + lane() / bins, within = lane() % bins;
     const int first_gate = group / noise::STRIDE * noise::STRIDE * members + group % noise::STRIDE;
     const bool active = lane() < at_once * bins && tile < across;

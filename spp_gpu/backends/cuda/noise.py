@@ -1,5 +1,7 @@
 """Launches noise.cu."""
 
+from typing import NamedTuple
+
 import cupy
 import numpy as np
 
@@ -14,6 +16,15 @@ PLANES, THREADS = 5, MOST_THREADS
 _add_tiles, _estimate = (Kernel("noise.cu", name) for name in ("add_tiles", "estimate"))
 
 
+class Search(NamedTuple):
+    """The arguments of `from_tiles` in noise.cuh."""
+
+    tiles: cupy.ndarray  # (ray, plane, tile)
+    tile_count: int
+    start_percent: int
+    cuts: cupy.ndarray
+
+
 class NoiseEstimate:
     def __init__(self, work: Workspace, tiling: Tiling, taper: int) -> None:
         first = np.flatnonzero(np.arange(work.shape.gates) % (tiling.gates * STRIDE) < STRIDE)
@@ -21,10 +32,10 @@ class NoiseEstimate:
         count = self.groups * (work.shape.pulses // tiling.bins)
         self.tiles = scratch((work.shape.rays, PLANES, count), np.float32)
         self.work, self.taper, self.layout = work, taper, (self.groups, tiling.gates, tiling.bins)
-        self.search = self.tiles, count, round(100 * START_SHARE), upload(tiling[2:], np.float32)
+        self.search = Search(self.tiles, count, round(100 * START_SHARE), upload(tiling[2:], np.float32))
 
     def add_tiles(self, notches: tuple[cupy.ndarray, cupy.ndarray, int] | None = None) -> None:
-        """The adaptive filter gives its usable tiles, its counts of gates, and the stride of the groups."""
+        """The adaptive filter gives its usable tiles, its counts of noise gates, and the stride of the groups."""
         work, shape, unread = self.work, self.work.shape, (self.tiles, self.work.shifts, 1)
         choice = notches is not None, work.gates, *(notches or unread)
         spans = -(-(shape.pulses // self.layout[2]) // (WARP // self.layout[2]))

@@ -17,6 +17,7 @@ FOLDER = Path(__file__).parent
 OPTIONS = ("-std=c++17",)
 _RENAMED = {"floor": "along", "products": "flag"}  # C has taken the first name, and the second holds only flags
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+_COMMENT = re.compile("//.*")
 _KERNEL = re.compile(r"^KERNEL (\w+)\(([^)]*)\)", re.MULTILINE)
 _PARAMETER = re.compile(r"(?:const )?([\w ]+?)(\*?) (\w+)")
 
@@ -73,7 +74,7 @@ def text(file: str) -> str:
 
 def signatures(code: str) -> dict[str, list[Parameter]]:
     found = {}
-    for name, parameters in _KERNEL.findall(code):
+    for name, parameters in _KERNEL.findall(_COMMENT.sub("", code)):
         matches = [_PARAMETER.fullmatch(" ".join(each.split())) for each in parameters.split(",")]
         found[name] = [Parameter(match[1], bool(match[2]), match[3]) for match in matches if match]
     return found
@@ -83,7 +84,7 @@ def record_size(name: str) -> int:
     """The number of floats in a structure of common.cuh."""
     body = re.search(rf"struct {name} {{(.*?)}};", (FOLDER / "common.cuh").read_text(encoding="utf-8"), re.DOTALL)
     assert body
-    return len(re.findall("[,;]", re.sub("//.*", "", body[1])))
+    return len(re.findall("[,;]", _COMMENT.sub("", body[1])))
 
 
 def compile_for(file: str, architecture: str) -> tuple[bytes, list[Usage]]:

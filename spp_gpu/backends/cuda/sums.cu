@@ -40,14 +40,25 @@ KERNEL swing_of_pairs(Shape s, const float2* series, float stagger, const Sums* 
     if (lane() == 0) swings[at.id] = total - lag_of(sums[at.id]);
 }
 
-// A warp for each gate, once the mask is made. The adaptive filter gives its `gates`, and keeps some pulse pairs.
-KERNEL swing_of_cells(Shape s, const float2* series, const unsigned* mask, const float2* phasors, float stagger,
-                      bool is_adaptive, const Gate* gates, float2* swings) {
+// Half the difference of R(T1) and R(T2) under a staggered PRT, from the masked spectrum. See `even_less_odd`.
+// Where the adaptive filter kept a gate's pulse pairs, that of `swing_of_pairs` is scaled as their R1 was.
+// A warp for each gate.
+KERNEL swing_of_cells(
+    Shape s,
+    const float2* series,   // the spectra
+    const unsigned* mask,   // the weather mask
+    const float2* phasors,  // (bin,) each bin's phase step from pulse to pulse
+    float stagger,          // by which the odd pulses are late, in mean intervals
+    bool is_adaptive,       // only then are `gates` read
+    const Gate* gates,      // (ray, gate)
+    float2* swings          // (ray, gate) in and out
+) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
     const float growth = is_adaptive ? gates[at.id].growth : 1;
     if (is_adaptive && gates[at.id].plain > 0) {
-        if (lane() == 0) swings[at.id] = swings[at.id] * (growth / gates[at.id].profile);
+        const float scale = growth * gates[at.id].end_correction / gates[at.id].profile;
+        if (lane() == 0) swings[at.id] = swings[at.id] * scale;
         return;
     }
     const int taper = is_adaptive ? taper_of_sums(gates[at.id]) : WINDOWED;
@@ -55,10 +66,11 @@ KERNEL swing_of_cells(Shape s, const float2* series, const unsigned* mask, const
     float2 total = nothing();
     for (int k = lane(); k < s.pulses; k += WARP) {
         if (!is_set(mask, k)) continue;
-        const int other = around(k + s.pulses / 2, s.pulses);
-        const float2 own = amplitude(s, series, at, 0, k, taper), twin = amplitude(s, series, at, 0, other, taper);
-        const float weight = is_set(mask, other) ? 1 : 2 * (power(twin) < power(own));
-        total = total + phasors[k] * (weight * (conjugate(twin) * own).y);
+        const int twin_bin = around(k + s.pulses / 2, s.pulses);
+        const float2 hh = amplitude(s, series, at, 0, k, taper);
+        const float2 twin = amplitude(s, series, at, 0, twin_bin, taper);
+        const float weight = is_set(mask, twin_bin) ? 1 : 2 * (power(twin) < power(hh));
+        total = total + phasors[k] * (weight * (conjugate(twin) * hh).y);
     }
     total = warp_sum(total) * make_float2(0, stagger > 0 ? -growth : growth);
     if (lane() == 0) swings[at.id] = total;

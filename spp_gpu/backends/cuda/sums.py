@@ -25,6 +25,10 @@ def swing_of_cells(work: Workspace) -> None:
 
 def covariances(work: Workspace) -> None:
     _covariances.warps(work.shape.all_gates, work.shape, work.series, work.sums)
+    swing_of_pairs(work)
+
+
+def swing_of_pairs(work: Workspace) -> None:
     if stagger := work.geometry.stagger:
         _swing_of_pairs.warps(work.shape.all_gates, work.shape, work.series, stagger, work.sums, work.swings)
 

@@ -3,7 +3,6 @@
 import math
 
 from cpu_reference.adaptive import PULSE_PAIR_SNR
-from cpu_reference.adaptive.design import LINE_CONTRAST, SHOULDER
 from cpu_reference.adaptive.floor import ENOUGH
 from cpu_reference.adaptive.lines import OVERSAMPLED
 from cpu_reference.products import BURST, DEPOLARISED, GROUND, POINT, SPOKE, STRIPE
@@ -21,19 +20,24 @@ from . import (
     bursts,
     depolarised,
     detect,
-    faults,
+    filled_ray,
     floor,
     ground,
+    jitter,
     likeness,
     lines,
     moving,
+    multilag,
+    offset,
     pairs,
     residue,
     restore,
+    slow_weather,
+    stripes,
     survey,
     whiten,
 )
-from .gates import BAND, BRIDGED, CELLS, CUT, FLAGS, KEPT, KNEE, POWER, PROFILE, TAPER
+from .gates import BAND, BRIDGED, CELLS, CUT, END_CORRECTION, FLAGS, KEPT, PEAK_END, PROFILE, STRONGEST, TAPER
 from .scratch import Scratch, allocate, constants, gain_row
 
 __all__ = ["allocate", "constants", "run"]
@@ -61,7 +65,7 @@ def _survey_again(design: Design, work: Workspace, own: Scratch) -> None:
 def _fetch(
     rays: Rays, ray: int, scale: float, geometry: Geometry, design: Design, work: Workspace, own: Scratch
 ) -> None:
-    """The samples, as a sound radar would give them."""
+    """Decode and survey the ray, and remove its DC offsets and jitter."""
     blocks, gates, was_offset, fetched = len(own.series), geometry.gates, False, 0
     for block in range(blocks):
         if block == fetched:
@@ -71,60 +75,80 @@ def _fetch(
         _survey(block, design, work, own)
         clock.lap(rays.ticks, clock.SURVEY)
     for channel in range(own.series.shape[1]):
-        was_offset |= faults.remove_offset(own.series, channel, work.sums, own.gates)
+        was_offset |= offset.remove(own.series, channel, work.sums, own.gates)
     if was_offset:
         _survey_again(design, work, own)
-    if faults.steady(geometry.sender, design, work.spare, own):
+    if jitter.undo(geometry.sender, design, work.spare, own):
         _survey_again(design, work, own)
     clock.lap(rays.ticks, clock.FAULTS)
+
+
+@stage
+def _search(block: int, design: Design, work: Workspace, own: Scratch, ticks: clock.Ticks) -> None:
+    """Bridge a block's bursts, and look for peaks at zero Doppler."""
+    gate, series = block * LANES, own.series[block]
+    if own.calm[block]:
+        for row in (BRIDGED, PEAK_END, STRONGEST):
+            put(own.gates, row, gate, splat(0))
+        return
+    search = bursts.Search(gate, False, 0, design.burst_sigmas, design.is_uniform)
+    bridged = bursts.repair(series, work.sums[block], first_lanes(LANES), search, own.seeds, own.rows)
+    put(own.gates, BRIDGED, gate, bridged)
+    clock.lap(ticks, clock.BURSTS)
+    ground.describe(series, design, work.spare, own.coefficients, own.rows, own.gates, gate)
+
+
+@stage
+def _clean(block: int, stagger: float, design: Design, work: Workspace, own: Scratch) -> None:
+    """Filter a block's ground clutter, bridge the bursts that it hid, and enter the covariances of what is left."""
+    gate, gates, series, sums = block * LANES, own.gates, own.series[block], work.sums[block]
+    ground.remove(series, design, own.synthesis, work.spare, own.coefficients[0], gates, gate)
+    is_filtered = get(gates, BAND, gate) > 0
+    if anywhere(is_filtered | (get(gates, BRIDGED, gate) > 0)):
+        covariances(series, sums)
+    if anywhere(is_filtered):
+        ground.clear_rounding(series, sums, gates, gate)
+        search = bursts.Search(gate, True, design.end_pulses, design.burst_sigmas, design.is_uniform)
+        bridged = bursts.repair(series, sums, is_filtered, search, own.seeds, own.rows)
+        put(gates, BRIDGED, gate, larger(bridged, get(gates, BRIDGED, gate)))
+        if anywhere(bridged > 0):
+            covariances(series, sums)
+    if stagger:
+        swing_of_pairs(series, stagger, sums)
+    put(gates, END_CORRECTION, gate, pairs.end_correction(series, sums))
+    if design.is_uniform:
+        multilag.enter(series, sums, gates, gate)
+    floor.enter(sums, gates, gate)
 
 
 @stage
 def _transform(
     rays: Rays, ray: int, stagger: float, plan: fft.Plan, design: Design, work: Workspace, own: Scratch
 ) -> None:
-    """Bridge bursts, take ground clutter out, and make the spectra. The verdict on a block needs the two after it."""
-    blocks, gates, every = len(own.series), own.gates, first_lanes(LANES)
+    """Clean the time series, and make the spectra. The verdict on a block needs the two after it, so it lags."""
+    blocks = len(own.series)
     for step in range(blocks + 2):
-        if step < blocks and own.calm[step]:
-            for row in (BRIDGED, KNEE, POWER):
-                put(gates, row, step * LANES, splat(0))
-        elif step < blocks:
-            search = bursts.Search(step * LANES, False, design.wary[0])
-            hit = bursts.repair(own.series[step], work.sums[step], every, search, own.seeds, own.rows)
-            put(gates, BRIDGED, step * LANES, hit)
-            clock.lap(rays.ticks, clock.BURSTS)
-            ground.describe(own.series[step], design, work.spare, own.weights, own.rows[0], gates, step * LANES)
+        if step < blocks:
+            _search(step, design, work, own, rays.ticks)
         if 1 <= step <= blocks:
-            ground.find_firm(gates, (step - 1) * LANES)
-        if step >= 2:
-            gate, series, sums = (step - 2) * LANES, own.series[step - 2], work.sums[step - 2]
-            ground.remove(series, design, own.synthesis, work.spare, own.weights[0], gates, gate)
-            notched = get(gates, BAND, gate) > 0
-            if anywhere(notched | (get(gates, BRIDGED, gate) > 0)):
-                covariances(series, sums)
-            if anywhere(notched):
-                hit = bursts.repair(
-                    series, sums, notched, bursts.Search(gate, True, design.wary[1]), own.seeds, own.rows
-                )
-                put(gates, BRIDGED, gate, larger(hit, get(gates, BRIDGED, gate)))
-                if anywhere(hit > 0):
-                    covariances(series, sums)
-            if stagger:
-                swing_of_pairs(series, stagger, sums)
-            pairs.weigh_ends(series, sums)
-            for channel in range(2 if len(rays.cleaned) else 0):
+            slow_weather.pool(design, own.gates, (step - 1) * LANES)
+        if step < 2:
+            continue
+        block = step - 2
+        gate, series = block * LANES, own.series[block]
+        _clean(block, stagger, design, work, own)
+        if len(rays.cleaned):
+            for channel in range(2):
                 for row in range(series.shape[1]):
-                    store(rays.cleaned, (ray, step - 2, channel, row), load(series, (channel, row)))
-            floor.enter(sums, gates, gate)
-            clock.lap(rays.ticks, clock.GROUND)
-            for channel in range(len(series)):
-                ahead = decode.in_ray(rays.sources, channel, ray + 1, gate, len(plan.position))
-                fft.transform(series, channel, plan, work.spare, ahead)
-            clock.lap(rays.ticks, clock.FFT)
-            if len(own.floors):  # while the block is in the cache
-                floor.enter_tiles(series, plan.position, own.floors, gate)
-                clock.lap(rays.ticks, clock.NOISE)
+                    store(rays.cleaned, (ray, block, channel, row), load(series, (channel, row)))
+        clock.lap(rays.ticks, clock.GROUND)
+        for channel in range(len(series)):
+            ahead = decode.in_ray(rays.sources, channel, ray + 1, gate, len(plan.position))
+            fft.transform(series, channel, plan, work.spare, ahead)
+        clock.lap(rays.ticks, clock.FFT)
+        if len(own.floors):  # while the block is in the cache
+            floor.enter_tiles(series, plan.position, own.floors, gate)
+            clock.lap(rays.ticks, clock.NOISE)
 
 
 @stage
@@ -139,7 +163,7 @@ def _find_noise(
     own: Scratch,
 ) -> Noise:
     pulses, gates, known, scale = geometry.pulses, own.gates, rays.noise[ray], rays.scales[ray]
-    white, pure = floor.classify(gates, pulses, own.levels)
+    pure = floor.classify(gates, pulses, own.levels)
     if pure >= ENOUGH:
         found = floor.from_gates(work.sums, gates, pulses, own.levels, pure)
     else:
@@ -151,11 +175,13 @@ def _find_noise(
                     own.cells, plane, block // design.sample_stride, tiling, work.barred, work.tile_sums, own.tiles
                 )
         found, shared = noise.from_tiles(own.tiles, pulses, tiling)
-        found = floor.from_cells(found, shared, gates, white, geometry, known, scale)
+        recorded = known[2] * scale**2, known[3] * scale**2
+        found = filled_ray.estimate(found, shared, filled_ray.Ray(work.sums, gates, own.levels), geometry, recorded)
     if len(own.floors) and not (found.cross_real or found.cross_imag):
         floor.under_echoes(own.floors, math.sqrt(found.h * found.v), pulses, len(own.series) * LANES, gates)
-    for gate in range(0, 0 if math.isnan(known[0]) and math.isnan(known[1]) else geometry.gates, LANES):
-        put(gates, PROFILE, gate, splat(1))
+    if not (math.isnan(known[0]) and math.isnan(known[1])):
+        for gate in range(0, geometry.gates, LANES):
+            put(gates, PROFILE, gate, splat(1))
     return noise.prefer_given(found, geometry.sender, scale, known)
 
 
@@ -167,21 +193,21 @@ def _whiten(geometry: Geometry, position: Ints, design: Design, found: Noise, wo
     for block in range(len(own.series)):
         gate, sums, band = block * LANES, work.sums[block], get(own.gates, BAND, block * LANES)
         floor.even_out(own.series[block], sums, own.gates, gate)
-        pairs.less_noise(sums, get(own.gates, KEPT, gate), found, geometry.delay)
+        pairs.less_noise(sums, get(own.gates, END_CORRECTION, gate), get(own.gates, KEPT, gate), found, geometry.delay)
+        if design.is_uniform:
+            multilag.enter_misfit(sums, found, geometry.pulses, own.gates, gate)
         likeness.enter_sums(own.gates, gate, sums, (found.h + found.v) / geometry.pulses)
         taper = whiten.fill_snr(own.series[block], position, found, own.level[block + 1], own.gates, gate)
         if anywhere(band > 0):
             whiten.look_up_gain(design.gain, band, taper, own.gain[block + 1])
-        lines.count_lines(own.level, block, own.gates, design.shoulder, design.line_contrast, own.bins)
-        if design.lines_resolved:
-            lines.count_lines(own.level, block, own.gates, SHOULDER, LINE_CONTRAST, own.stripes)
+        stripes.count_lines(block, geometry.gates, design, own)
 
 
 @stage
 def _cut_lines(geometry: Geometry, position: Ints, design: Design, found: Noise, own: Scratch) -> None:
-    """Take stripes and point targets out, and flag each gate. The picture of the SNR becomes that of the level."""
+    """Take stripes and point targets out, and flag each gate. The spectrum of the SNR becomes that of the level."""
     gates, leak, spoke = own.gates, own.rows[1], SPOKE if found.cross_real or found.cross_imag else 0
-    has_stripes = lines.keep_stripes(position, geometry.gates, found, design, own)
+    stripe_power = stripes.find(position, geometry.gates, found, design, own)
     stride = (
         2 if design.weather_resolved and detect.range_correlation(own.level, design.sample_stride) > OVERSAMPLED else 1
     )
@@ -191,19 +217,22 @@ def _cut_lines(geometry: Geometry, position: Ints, design: Design, found: Noise,
     for block in range(len(own.series)):
         gate, level, gain = block * LANES, own.level[block + 1], own.gain[gain_row(gates, block)]
         point, notched = get(gates, FLAGS, gate) > 0, get(gates, BAND, gate) > 0
-        cut = striped = first_lanes(0)
-        leaks = has_stripes or anywhere(point)
+        cut = striped = matter = first_lanes(0)
+        hidden = splat(0)
+        if stripe_power > 0:
+            matter = stripes.where_they_matter(level, own.stripes, stripe_power)
+            hidden = stripes.hidden_below(level, own.stripes, matter, gates, gate)
+        leaks = anywhere(matter | point)
         if leaks:
-            lines.leakage(level, own.stripes, point, own.seeds, gate, design.skirt, leak)
+            lines.leakage(level, own.stripes, matter, point, own.seeds, gate, design.skirt, leak)
         if leaks or anywhere(notched):
-            hidden = lines.hidden_below(level, own.stripes, gates, gate) if has_stripes else splat(0)
             cut, striped = detect.cut_holes(
                 level, leak if leaks else own.level[0], hidden, gain, own.stripes, own.holes, gate
             )
         else:
             _keep_gates(own.holes, gate, cut)
         put(gates, CUT, gate, where(cut, 1, 0))
-        flags = get(gates, FLAGS, gate) + where(notched, GROUND, 0) + where(striped, STRIPE, 0)
+        flags = get(gates, FLAGS, gate) + where(notched, GROUND, 0) + where(striped & matter, STRIPE, 0)
         put(gates, FLAGS, gate, flags + where(get(gates, BRIDGED, gate) > 0, BURST, 0) + spoke)
 
 
@@ -256,6 +285,8 @@ def _sum(
         _keep_gates(own.holes, gate, ~is_plain)
         lag_gain = where(is_plain, 1, where(taper, geometry.lag_gain, 1 - 1 / pulses))
         restore.restore(sums, own.holes, gate, gain, lag_gain, geometry.phasors, own.rows[0], own.bins)
+    if design.is_uniform and anywhere(is_plain):
+        multilag.refine(sums, is_plain & (band == 0), found, geometry.delay, gates, gate)
     depolarised.vote(sums, pulses, found, gates, gate)
     residue.enter(sums, (found.h + found.v) / pulses, gates, gate)
 
@@ -266,8 +297,9 @@ def _report(block: int, geometry: Geometry, found: Noise, out: Floats, at: int, 
     surface = depolarised.depolarised(gates, gate) if own.series.shape[1] > 2 else first_lanes(0)
     dropped = surface | residue.residue(gates, gate)
     _keep_gates(work.mask, gate, ~dropped)
-    for row in range(TOTAL if anywhere(dropped) else 0):
-        store(sums, row, where(dropped, 0, load(sums, row)))
+    if anywhere(dropped):
+        for row in range(TOTAL):
+            store(sums, row, where(dropped, 0, load(sums, row)))
     rest = splat(found.h), get(gates, KEPT, gate), get(gates, FLAGS, gate) + where(surface, DEPOLARISED, 0)
     products.enter(sums, get(gates, PROFILE, gate), 1.0, rest, geometry.gates - gate, out, at + gate)
 
@@ -299,17 +331,19 @@ def run(
         _whiten(geometry, position, design, found, work, own)
         clock.lap(rays.ticks, clock.SPECTRA)
         _cut_lines(geometry, position, design, found, own)
-        for block in range(blocks if design.only_weather else 0):
-            moving.enter(block, work.sums[block], geometry, position, found, scale, design.zdr_gain, own)
-        for block in range(blocks if design.only_weather else 0):
-            moving.cut(block, design.box, own)
+        if design.only_weather:
+            for block in range(blocks):
+                moving.enter(block, work.sums[block], geometry, position, found, scale, design.zdr_gain, own)
+            for block in range(blocks):
+                moving.cut(block, design.box, own)
         clock.lap(rays.ticks, clock.LINES)
         _detect(geometry, design, work.mask, own, rays.ticks)
         for block in range(blocks):
             _sum(block, geometry, position, design, found, work, own)
         for block in range(blocks):
             _report(block, geometry, found, rays.products[ray], rays.first_gate, work, own)
-        for block in range(blocks if len(rays.spectra) else 0):
-            _show(block, scale, geometry, position, rays.spectra[rays.numbers[ray]], work, own)
+        if len(rays.spectra):
+            for block in range(blocks):
+                _show(block, scale, geometry, position, rays.spectra[rays.numbers[ray]], work, own)
         deliver_mask(work.mask, rays.masks, ray)
         clock.lap(rays.ticks, clock.MOMENTS)

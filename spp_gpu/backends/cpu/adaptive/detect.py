@@ -11,7 +11,8 @@ from cpu_reference.adaptive.detect import (
     QUIET,
     REACH,
 )
-from cpu_reference.adaptive.lines import LEAK_MARGIN, LEAK_MATTERS, NOTCH_SKIRT
+from cpu_reference.adaptive.lines import LEAK_MARGIN, LEAK_MATTERS
+from cpu_reference.adaptive.stripes import NOTCH_SKIRT
 
 from ...tables import Design, Floats, Ints, Words
 from ..jit import stage
@@ -95,7 +96,7 @@ def _excess(level: Floats, box: int, cap: float, inside: Lanes, excess: Floats) 
 
 @stage
 def candidates(level: Floats, gates: int, design: Design, excess: Floats, weak: Words, seeds: Words) -> None:
-    """`level` and the scratch `excess` are pictures."""
+    """`level` and the scratch `excess` are range-Doppler spectra."""
     correlation = range_correlation(level, design.sample_stride)
     seed = _exceeded_by_noise(design.seed_sigmas, design.box, correlation) - 1
     grow = _exceeded_by_noise(design.grow_sigmas, design.box, correlation) - 1

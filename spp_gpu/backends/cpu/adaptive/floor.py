@@ -2,35 +2,29 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from cpu_reference.adaptive.floor import (
     ATTENUATED,
     BY_CHANCE,
-    COHERENT,
     FLAT,
     LEAST_KEPT,
     LEAST_STEP,
     NOISIEST,
     PRECISION,
     REACH,
-    SAME_PHASE,
     SIGMAS,
     TILES,
-    WHITE_SHARE,
 )
 
-from ...tables import Floats, Geometry, Ints
+from ...tables import Floats, Ints
 from ..jit import stage
 from ..layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV
 from ..maths import INFINITY, magnitude, ratio
-from ..noise import Noise, ranked, uncorrelated
+from ..noise import Noise, ranked
 from ..rows import MARGIN, along_range, get, put
 from ..simd import LANES, Vec, anywhere, count, first_lanes, lane_sum, larger, load, smaller, splat, sqrt, store, where
 from ..spectra import amplitude, taps
 from ..sums import SUM_ROWS
-from .gates import CLUTTER, KEPT, LEVEL, PROFILE, SPARE, WEIGHT
+from .gates import CLUTTER, KEPT, LEVEL, PROFILE, SPARE, WEIGHT, WHITE
 from .survey import correlations
 
 TIME_REAL, TIME_IMAG, ACROSS_REAL, ACROSS_IMAG, COHERENCE, WEIGHED = range(SPARE, SPARE + 6)
@@ -40,17 +34,17 @@ POOLED = 2 * REACH + 1
 @stage
 def enter(sums: Floats, gates: Floats, gate: int) -> None:
     """One block's correlations and level."""
-    found, kept = correlations(sums), get(gates, KEPT, gate)
-    for row, value in enumerate((found[0] + (1 - kept), found[1], found[2], found[3])):
-        put(gates, TIME_REAL + row, gate, value)
+    kept = get(gates, KEPT, gate)
+    for row, correlation in enumerate(correlations(sums)):
+        put(gates, TIME_REAL + row, gate, correlation + (1 - kept) if row == 0 else correlation)
     put(gates, LEVEL, gate, ratio(sqrt(load(sums, HH)) * sqrt(load(sums, VV)), kept))
     put(gates, PROFILE, gate, splat(1))
 
 
 @stage
-def classify(gates: Floats, pulses: int, levels: Floats) -> tuple[int, int]:
-    """How many gates are white in time, and how many pure noise. `levels` (1, gate) gets those of the latter."""
-    white = pure = 0
+def classify(gates: Floats, pulses: int, levels: Floats) -> int:
+    """Mark the white gates, and count those of pure noise. `levels` (1, gate) gets theirs, and infinity elsewhere."""
+    pure = 0
     for gate in range(0, levels.shape[1], LANES):
         kept, level, own, in_time, across = (
             get(gates, KEPT, gate),
@@ -67,10 +61,11 @@ def classify(gates: Floats, pulses: int, levels: Floats) -> tuple[int, int]:
                 across += pooled * pooled
         lit, looks = (level > 0) & (kept > LEAST_KEPT), pulses * kept
         is_noise = lit & (looks * (in_time + across) < POOLED * BY_CHANCE) & (looks * own < BY_CHANCE)
-        white, pure = white + count(lit & (looks * in_time < POOLED * BY_CHANCE / 2)), pure + count(is_noise)
+        pure += count(is_noise)
+        put(gates, WHITE, gate, where(lit & (looks * in_time < POOLED * BY_CHANCE / 2), 1, 0))
         put(gates, COHERENCE, gate, sqrt(across) * (1 / POOLED))
         store(levels, (0, gate), where(is_noise, level, INFINITY))
-    return white, pure
+    return pure
 
 
 @stage
@@ -165,28 +160,6 @@ def from_gates(sums: Floats, gates: Floats, pulses: int, levels: Floats, pure: i
     shared = math.hypot(lane_sum(real), lane_sum(imag)) / max(math.sqrt(lane_sum(h) * lane_sum(v)), 1e-300)
     left = 1 - shared if shared**2 * pulses * lane_sum(total) > SIGMAS**2 else 1.0
     return Noise(lane_sum(h) * each * left, lane_sum(v) * each * left, lane_sum(vh) * each, 0.0, 0.0)
-
-
-@stage
-def from_cells(
-    found: Noise, shared: float, gates: Floats, white: int, geometry: Geometry, known: NDArray[np.float64], scale: float
-) -> Noise:
-    real = imag = splat(0)
-    for gate in range(0, geometry.gates, LANES):
-        real, imag = real + get(gates, ACROSS_REAL, gate), imag + get(gates, ACROSS_IMAG, gate)
-    size, steady = math.sqrt(found.h * found.v), math.hypot(found.cross_real, found.cross_imag)
-    agreement = found.cross_real * lane_sum(real) + found.cross_imag * lane_sum(imag)
-    is_like_weather = agreement > SAME_PHASE * steady * math.hypot(lane_sum(real), lane_sum(imag))
-    is_steady = steady > max(COHERENT * size, SAME_PHASE * shared)
-    if is_steady and not geometry.delay and (white >= WHITE_SHARE * geometry.gates or not is_like_weather):
-        return found
-    h, v, is_rain = known[2] * scale**2, known[3] * scale**2, shared > COHERENT * size
-    if (is_rain or geometry.delay) and 0 < h < found.h and 0 < v < found.v:
-        return Noise(h, v, min(v, found.vh), 0.0, 0.0)
-    if not is_rain:
-        return uncorrelated(found)
-    share = max(1 - shared / size, PRECISION)
-    return Noise(share * found.h, share * found.v, found.vh, 0.0, 0.0)
 
 
 @stage

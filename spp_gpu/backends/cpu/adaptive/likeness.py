@@ -1,14 +1,14 @@
 """Whether an echo belongs to the weather around it. See `cpu_reference.adaptive.likeness`."""
 
-from cpu_reference.adaptive.likeness import COPY, LIKENESS, NOISE_ALLOWANCE, PEER_SPAN, POWER_SPAN, REACH
+from cpu_reference.adaptive.likeness import LIKENESS, NOISE_ALLOWANCE, PEER_SPAN, POWER_SPAN, REACH
 
 from ...tables import Floats
 from ..jit import inline, stage
 from ..layout import CROSS_IMAG, CROSS_REAL, HH, VV
 from ..maths import log, ratio, unit
 from ..rows import get, put
-from ..simd import Lanes, Vec, anywhere, larger, load, splat, where
-from .gates import BALANCE, PHASE_IMAG, PHASE_REAL, POWER, SHAPE, TOLERANCE
+from ..simd import Vec, larger, load, splat, where
+from .gates import BALANCE, PHASE_IMAG, PHASE_REAL, POWER, TOLERANCE
 
 Signature = tuple[Vec, Vec, Vec, Vec, Vec]  # as the rows from PHASE_REAL to TOLERANCE
 
@@ -38,21 +38,7 @@ def entered(gates: Floats, gate: int) -> Signature:
 
 
 @stage
-def _is_copy(gates: Floats, gate: int, other: int) -> Lanes:
-    real = imag = splat(0)
-    for row in range(SHAPE, len(gates), 2):
-        ar, ai, br, bi = (
-            get(gates, row, gate),
-            get(gates, row + 1, gate),
-            get(gates, row, other),
-            get(gates, row + 1, other),
-        )
-        real, imag = real + ar * br + ai * bi, imag + ar * bi - ai * br
-    return real * real + imag * imag >= COPY
-
-
-@stage
-def votes(own: Signature, gates: Floats, powers: int, gate: int, stride: int, bars_copies: bool) -> Vec:
+def votes(own: Signature, gates: Floats, powers: int, gate: int, stride: int) -> Vec:
     """`powers` is the row of the voters' powers."""
     count = splat(0)
     for other in range(gate - stride * REACH, gate + stride * REACH + 1, stride):
@@ -61,8 +47,6 @@ def votes(own: Signature, gates: Floats, powers: int, gate: int, stride: int, ba
             balance, theirs = own[2] - get(gates, BALANCE, other), get(gates, powers, other)
             near = real * real + imag * imag + balance * balance < own[4]
             near &= (theirs < POWER_SPAN * own[3]) & (own[3] < POWER_SPAN * theirs)
-            if bars_copies and anywhere(near):
-                near &= ~_is_copy(gates, gate, other)
             count += where(near, 1, 0)
     return count
 

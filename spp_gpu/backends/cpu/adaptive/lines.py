@@ -1,37 +1,29 @@
-"""Stripes and point targets. See `cpu_reference.adaptive.lines`.
+"""Point targets, and the leakage of lines. See `cpu_reference.adaptive.lines`.
 
-A `picture` is (1 + block + 1, bin, lane): a block of zeros lies at either end of the ray.
+A range-Doppler spectrum is (1 + block + 1, bin, lane): a block of zeros lies at either end of the ray.
 """
 
 from cpu_reference.adaptive.lines import (
-    DEPOLARISED,
-    PATCH,
     PEER_SPAN,
     POINT_CORE,
     POINT_PEAK,
     POINT_QUORUM,
     POINT_TOLERANCE,
-    STRIPE_GATES,
-    STRIPE_LAG,
-    STRIPE_SHARE,
-    WEATHER_LIKENESS,
 )
 
 from ...tables import Design, Floats, Geometry, Ints, Words
 from ..jit import inline, stage
-from ..layout import CROSS_IMAG, CROSS_REAL, HH, VH, VV, around, is_set, push
-from ..maths import angle, magnitude, phasor, unit
+from ..layout import CROSS_IMAG, CROSS_REAL, HH, VV, around, is_set, push
+from ..maths import angle, magnitude, phasor
 from ..noise import Noise
-from ..rows import along_range, get, put
+from ..rows import get, put
 from ..simd import (
     LANES,
     Lanes,
     Vec,
     anywhere,
-    count,
     first_lanes,
     item,
-    lane_sum,
     larger,
     load,
     slide,
@@ -42,96 +34,8 @@ from ..simd import (
 )
 from ..spectra import tapered_products
 from . import likeness
-from .gates import BAND, HIGHEST, POWER, TAPER, TURBINE
+from .gates import HIGHEST, POWER, TAPER, TURBINE
 from .scratch import Scratch
-
-LAG_START = LANES - STRIPE_LAG
-LINES, PAIRS, LIKENESS, CROSS_POLAR = range(4)  # rows of the evidence
-
-
-@inline
-def _is_line(snr: Floats, row: int, k: int, shoulder: int, contrast: float) -> Lanes:
-    bins = snr.shape[1]
-    shoulders = larger(load(snr, (row, around(k - shoulder, bins))), load(snr, (row, around(k + shoulder, bins))))
-    return load(snr, (row, k)) > contrast * larger(shoulders, 1)
-
-
-@stage
-def count_lines(snr: Floats, block: int, gates: Floats, shoulder: int, contrast: float, lines: Ints) -> None:
-    for k in range(len(lines) if anywhere(get(gates, HIGHEST, block * LANES) > contrast) else 0):
-        lines[k] += count(_is_line(snr, block + 1, k, shoulder, contrast))
-
-
-@stage
-def _weigh(k: int, position: Ints, noise: Noise, design: Design, own: Scratch) -> None:
-    """Enter the evidence on the polarimetry of the line in bin `k`."""
-    last_r = last_i = last_line = pairs = likeness = splat(0)
-    depolarised, cell = 0, own.cells
-    for block in range(len(own.series)):
-        line = _is_line(own.level, block + 1, k, design.shoulder, design.line_contrast)
-        if not anywhere(line):
-            last_r = last_i = last_line = splat(0)
-            continue
-        tapered_products(own.series[block], position, get(own.gates, TAPER, block * LANES) > 0, k, k + 1, cell)
-        real, imag = unit(load(cell, (CROSS_REAL, k)), load(cell, (CROSS_IMAG, k)))
-        real, imag, marked = where(line, real, 0), where(line, imag, 0), where(line, 1, 0)
-        likeness += real * slide(last_r, real, LAG_START) + imag * slide(last_i, imag, LAG_START)
-        pairs += marked * slide(last_line, marked, LAG_START)
-        last_r, last_i, last_line = real, imag, marked
-        if len(cell) > VH:
-            vh = load(cell, (VH, k)) - noise.vh / len(position)
-            depolarised += count(line & (vh > DEPOLARISED * load(cell, (HH, k))))
-    own.evidence[PAIRS, k], own.evidence[LIKENESS, k] = lane_sum(pairs), lane_sum(likeness)
-    own.evidence[CROSS_POLAR, k] = depolarised
-
-
-@stage
-def _pooled(values: Floats, k: int, flank: int) -> float:
-    total = 0.0
-    for other in range(k - flank, k + flank + 1):
-        total += values[other % len(values)]
-    return total
-
-
-@stage
-def keep_stripes(position: Ints, gate_count: int, noise: Noise, design: Design, own: Scratch) -> bool:
-    """Set `own.stripes`, which counts thin lines, to 1 for a stripe, else 0. `own.bins` counts the wide lines."""
-    stripes, evidence, flank, least = (
-        own.stripes,
-        own.evidence,
-        design.flank,
-        max(STRIPE_SHARE * gate_count, STRIPE_GATES),
-    )
-    bins, lines, found = len(stripes), evidence[LINES], False
-    for k in range(bins):
-        stripes[k], lines[k], evidence[PAIRS, k] = stripes[k] >= least, own.bins[k], -1  # not weighed yet
-        found |= stripes[k] > 0
-    for k in range(bins):
-        excess = _pooled(lines, k, flank)
-        if flank and excess >= least:
-            excess -= min(_pooled(lines, k - design.shoulder, flank), _pooled(lines, k + design.shoulder, flank))
-        if excess < least:
-            continue
-        for other in range(k - flank, k + flank + 1):
-            if evidence[PAIRS, other % bins] < 0:
-                _weigh(other % bins, position, noise, design, own)
-        pairs = _pooled(evidence[PAIRS], k, flank)
-        scrambled = _pooled(evidence[LIKENESS], k, flank) + (2 * pairs) ** 0.5 * (flank > 0) < WEATHER_LIKENESS * pairs
-        is_depolarised = 2 * _pooled(evidence[CROSS_POLAR], k, flank) > excess
-        if (scrambled and not (noise.cross_real or noise.cross_imag)) or is_depolarised:
-            for other in range(k - flank, k + flank + 1):
-                stripes[other % bins] = found = True
-    return found
-
-
-@stage
-def hidden_below(snr: Floats, stripes: Ints, gates: Floats, gate: int) -> Vec:
-    """The peak of a block's stripes in the gates near clutter, else 0."""
-    peak = splat(0)
-    for k in range(len(stripes)):
-        if stripes[k]:
-            peak = larger(peak, load(snr, k))
-    return where(along_range(gates, BAND, gate, PATCH) > 0, peak, 0)
 
 
 @inline
@@ -201,7 +105,7 @@ def points(
     )
     lenient = found[0], found[1], found[2], get(gates, POWER, gate), POINT_TOLERANCE * found[4]
     support = larger(
-        likeness.votes(lenient, gates, POWER, gate, stride, False), likeness.peers(found[3], gates, POWER, gate, stride)
+        likeness.votes(lenient, gates, POWER, gate, stride), likeness.peers(found[3], gates, POWER, gate, stride)
     )
     at_end = first_lanes(POINT_QUORUM - gate) | ~first_lanes(geometry.gates - POINT_QUORUM - gate)
     foreign &= support < where(at_end, POINT_QUORUM - 1, POINT_QUORUM)
@@ -211,15 +115,22 @@ def points(
 
 
 @stage
-def leakage(snr: Floats, stripes: Ints, point: Lanes, body: Words, gate: int, skirt: Floats, leak: Floats) -> None:
-    """Fill `leak` (bin, lane) with the most that the lines of a block's `snr` can put in each cell."""
+def leakage(
+    snr: Floats, stripes: Ints, matter: Lanes, point: Lanes, body: Words, gate: int, skirt: Floats, leak: Floats
+) -> None:
+    """Fill `leak` (bin, lane) with the most that the lines of a block's `snr` can put in each cell.
+
+    Those are the `stripes` (bin,) in the gates where they `matter`, and the `body` of each `point` target.
+    """
     bins = len(snr)
     for k in range(bins):
         store(leak, k, 0)
     for k in range(bins):
         leaks = point & is_set(body, gate, k)
-        if stripes[k] or anywhere(leaks):
-            source = load(snr, k) if stripes[k] else where(leaks, load(snr, k), 0)
+        if stripes[k]:
+            leaks |= matter
+        if anywhere(leaks):
+            source = where(leaks, load(snr, k), 0)
             for step in range(1 - len(skirt), len(skirt)):
                 target = around(k + step, bins)
                 store(leak, target, larger(load(leak, target), source * item(skirt, abs(step))))

@@ -15,19 +15,21 @@ from ..rows import get, new_rows
 from ..simd import LANES, anywhere
 from ..sums import SUM_ROWS
 from ..workspace import new_mask, plane_count
-from . import bursts, projection
+from . import bursts, polynomials
 from .gates import BAND, ROWS
+
+EVIDENCE_ROWS = 7
 
 
 class Scratch(NamedTuple):
     series: Floats  # (block, ...)
     calm: Ints  # (block,)
-    level: Floats  # pictures; see `lines`
+    level: Floats  # range-Doppler spectra; see `lines`
     excess: Floats
     phases: Floats  # see `moving`
     levels: Floats  # (1, gate)
     floors: Floats  # see `floor.under_echoes`
-    evidence: Floats  # (4, bin); see `lines.keep_stripes`
+    evidence: Floats  # (row, bin); see `stripes`
     tiles: Floats  # of the blocks that are sampled
     factor: Floats  # (pulse, real and imaginary part)
     gain: Floats  # (1 + block, bin, lane); see `gain_row`
@@ -39,7 +41,7 @@ class Scratch(NamedTuple):
     stripes: Ints  # (bin,)
     synthesis: Floats  # the polynomials, transposed
     # For one block at a time:
-    weights: Floats  # of hh and vv
+    coefficients: Floats  # of the polynomials, for hh and vv
     trial: Floats  # a series of two channels
     cells: Floats
     rows: Floats  # (row, bin, lane)
@@ -49,7 +51,7 @@ class Scratch(NamedTuple):
 
 def constants(series: Series) -> Design:
     design = adaptive(series)
-    return design._replace(basis=projection.by_parity(design.basis), probes=projection.by_parity(design.probes))
+    return design._replace(basis=polynomials.by_parity(design.basis), probes=polynomials.by_parity(design.probes))
 
 
 def allocate(geometry: Geometry, tiling: Tiling, design: Design, channels: int) -> Scratch:
@@ -62,7 +64,7 @@ def allocate(geometry: Geometry, tiling: Tiling, design: Design, channels: int) 
         excess=aligned(blocks + 2, pulses, LANES),
         phases=new_rows(3 * pulses * design.only_weather, gates),
         floors=new_rows(3 * TILES * (pulses >= TILES**2), gates),
-        evidence=aligned(4, pulses),
+        evidence=aligned(EVIDENCE_ROWS, pulses),
         levels=aligned(1, blocks * LANES),
         tiles=noise.scratch(plane_count(channels), -(-blocks // design.sample_stride) * LANES, pulses, tiling),
         factor=aligned(pulses, 2),
@@ -75,8 +77,8 @@ def allocate(geometry: Geometry, tiling: Tiling, design: Design, channels: int) 
         closing=closing.scratch(gates, pulses, 1),
         runs=objects.scratch(gates, pulses),
         stripes=np.zeros(pulses, np.int32),
-        synthesis=projection.transposed(design.basis),
-        weights=aligned(2, 2, 2 * design.basis.shape[1], LANES),
+        synthesis=polynomials.transposed(design.basis),
+        coefficients=aligned(2, 2, 2 * design.basis.shape[1], LANES),
         cells=aligned(plane_count(channels), pulses, LANES),
         rows=aligned(bursts.ROWS, pulses, LANES),
         seen=aligned(SUM_ROWS, LANES),

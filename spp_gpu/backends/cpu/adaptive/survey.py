@@ -12,7 +12,7 @@ from ..maths import ratio
 from ..rows import put
 from ..simd import Vec, anywhere, count, item, lane_sum, load, splat, sqrt, store, where
 from ..sums import LAG_IMAG, LAG_REAL, TOTAL, covariances
-from .gates import SPARE, WITNESS
+from .gates import RHOHV_IMAG, RHOHV_REAL, SPARE, STILL
 
 
 @stage
@@ -25,7 +25,7 @@ def correlations(sums: Floats) -> tuple[Vec, Vec, Vec, Vec]:
 
 @stage
 def is_calm(series: Floats, design: Design, sums: Floats, gates: Floats, gate: int) -> bool:
-    """It also enters the block's covariances, its witnesses, and each channel's mean in two spare rows."""
+    """It also enters the block's covariances, ρhv and still gates, and each channel's mean in two spare rows."""
     pulses = series.shape[1] // 2
     covariances(series, sums)
     store(sums, TOTAL, load(sums, HH))
@@ -48,8 +48,10 @@ def is_calm(series: Floats, design: Design, sums: Floats, gates: Floats, gate: i
 
     (ar, ai), (br, bi) = sample(series, 0, 0), sample(series, 0, pulses - 1)
     strength = 2 * pulses * load(sums, HH) - (ar * ar + ai * ai + br * br + bi * bi)
-    put(gates, WITNESS, gate, where(2 * (pulses - 1) * load(sums, LAG_REAL) > DOMINANT * strength, 1, 0))
+    put(gates, STILL, gate, where(2 * (pulses - 1) * load(sums, LAG_REAL) > DOMINANT * strength, 1, 0))
     (ar, ai, br, bi), total = correlations(sums), load(sums, HH) + load(sums, VV)
+    put(gates, RHOHV_REAL, gate, br)
+    put(gates, RHOHV_IMAG, gate, bi)
     if anywhere((ar * ar + ai * ai + br * br + bi * bi > CORRELATED) | (slow > design.slow_limit * total)):
         return False
     lit = count(total > 0)

@@ -62,7 +62,7 @@ def bar_notched_tiles(usable: Floats, band: Vec, barred: Floats) -> None:
 
 @stage
 def look_up_gain(table: Floats, band: Vec, taper: Lanes, gain: Floats) -> None:
-    """Fill `gain` (bin, lane) with the share of white power that the projection left."""
+    """Fill `gain` (bin, lane) with the share of white power that the ground filter left."""
     for k in range(len(gain)):
         store(gain, k, 1)
     for window in range(2):

@@ -1,36 +1,50 @@
 // The noise along a ray. See cpu_reference/adaptive/floor.py.
-//
-//   levels  (ray, gate)   of the gates of pure noise; infinity for the rest
-//   counts  (ray, 2)      of the gates that are white in time, and of those of pure noise
 #include "../common.cuh"
 #include "../sums.cuh"
 #include "../noise.cuh"
+#include "filled_ray.cuh"
 
 constexpr int POOLED = 2 * along::REACH + 1;
 
-DEVICE float level_of(const Sums& own, float kept) { return ratio(sqrtf(own.h) * sqrtf(own.v), kept); }
+DEVICE float level_of(const Sums& raw, float kept) { return ratio(geometric_mean(raw), kept); }
 
-// A block for each ray.
-KERNEL classify(Shape s, const Sums* sums, Gate* gates, float* levels, int* counts) {
+// Finds the gates that are white in time, and those of pure noise. See `correlations`. A block for each ray.
+KERNEL classify(
+    Shape s,
+    const Sums* sums,     // (ray, gate) covariances, with the noise in them
+    Gate* gates,          // (ray, gate) in: kept; out: white, coherence, and profile as 1
+    float* noise_levels,  // (ray, gate) out: the level of each gate of pure noise, and infinity for the rest
+    int* noise_gates      // (ray,) out: how many there are
+) {
     const Index first = Index(blockIdx.x) * s.gates;
-    sums += first, gates += first, levels += first;
-    const auto whitened = [&](int gate) { return in_time(sums[gate]) + make_float2(1 - gates[gate].kept, 0); };
-    int white = 0, pure = 0;
+    sums += first;
+    gates += first;
+    noise_levels += first;
+    // A notch gives noise a known negative lag-one correlation, which is taken out.
+    const auto lag_one = [=](int gate) { return in_time(sums[gate]) + make_float2(1 - gates[gate].kept, 0); };
+    int noise_count = 0;
     for (int gate = threadIdx.x; gate < s.gates; gate += blockDim.x) {
-        float2 lag = nothing(), cross = nothing();
+        float2 pooled_lag = nothing(), pooled_cross = nothing();
 #pragma unroll 1
-        for (int other = max(gate - along::REACH, 0); other <= min(gate + along::REACH, s.gates - 1); ++other)
-            lag = lag + whitened(other), cross = cross + across(sums[other]);
-        const float kept = gates[gate].kept, looks = s.pulses * kept, level = level_of(sums[gate], kept);
-        const bool lit = level > 0 && kept > along::LEAST_KEPT;
-        const bool is_noise = lit && looks * (power(lag) + power(cross)) < POOLED * along::BY_CHANCE &&
-                              looks * (power(whitened(gate)) + power(across(sums[gate]))) < along::BY_CHANCE;
-        white += lit && looks * power(lag) < POOLED * along::BY_CHANCE / 2, pure += is_noise;
-        gates[gate].coherence = magnitude(cross) / POOLED, gates[gate].profile = 1;
-        levels[gate] = is_noise ? level : infinity();
+        for (int other = max(gate - along::REACH, 0); other <= min(gate + along::REACH, s.gates - 1); ++other) {
+            pooled_lag = pooled_lag + lag_one(other);
+            pooled_cross = pooled_cross + across(sums[other]);
+        }
+        const float kept = gates[gate].kept;
+        const float looks = s.pulses * kept;
+        const float level = level_of(sums[gate], kept);
+        const bool is_lit = level > 0 && kept > along::LEAST_KEPT;
+        const bool is_pool_noise = looks * (power(pooled_lag) + power(pooled_cross)) < POOLED * along::BY_CHANCE;
+        const bool is_gate_noise = looks * (power(lag_one(gate)) + power(across(sums[gate]))) < along::BY_CHANCE;
+        const bool is_noise = is_lit && is_pool_noise && is_gate_noise;
+        gates[gate].white = is_lit && looks * power(pooled_lag) < POOLED * along::BY_CHANCE / 2;
+        gates[gate].coherence = magnitude(pooled_cross) / POOLED;
+        gates[gate].profile = 1;
+        noise_levels[gate] = is_noise ? level : infinity();
+        noise_count += is_noise;
     }
-    white = block_sum(white), pure = block_sum(pure);
-    if (threadIdx.x == 0) counts[2 * blockIdx.x] = white, counts[2 * blockIdx.x + 1] = pure;
+    noise_count = block_sum(noise_count);
+    if (threadIdx.x == 0) noise_gates[blockIdx.x] = noise_count;
 }
 
 // A warp for each gate. Its row of `tiles` gets each tile's level, then that over the lowest, then its H-V coherence.
@@ -123,39 +137,41 @@ DEVICE Noise from_gates(Shape s, const Sums* sums, const float* levels, int pure
     return {h * each * left, v * each * left, block_sum(vh) * each, 0, 0};
 }
 
-DEVICE Noise from_cells(Shape s, Noise found, float shared, const Sums* sums, int white, float delay, float2 recorded) {
-    float2 weather = nothing();
-    for (int gate = threadIdx.x; gate < s.gates; gate += blockDim.x) weather = weather + across(sums[gate]);
-    weather = unit(make_float2(block_sum(weather.x), block_sum(weather.y)));
-    const float size = sqrtf(found.h) * sqrtf(found.v), steady = hypotf(found.cross_real, found.cross_imag);
-    const bool is_like_weather = found.cross_real * weather.x + found.cross_imag * weather.y > along::SAME_PHASE * steady;
-    const bool is_steady = steady > fmaxf(along::COHERENT * size, along::SAME_PHASE * shared);
-    if (is_steady && delay == 0 && (white >= along::WHITE_SHARE * s.gates || !is_like_weather)) return found;
-    const bool is_rain = shared > along::COHERENT * size;
-    if ((is_rain || delay != 0) && 0 < recorded.x && recorded.x < found.h && 0 < recorded.y && recorded.y < found.v)
-        return {recorded.x, recorded.y, fminf(recorded.y, found.vh), 0, 0};
-    if (!is_rain) return {found.h, found.v, found.vh, 0, 0};
-    const float share = fmaxf(1 - shared / size, along::PRECISION);
-    return {share * found.h, share * found.v, found.vh, 0, 0};
-}
+// The ray's noise, and each gate's as a multiple of it. See `estimate`. A block for each ray.
+KERNEL find_floor(
+    Shape s,
+    const float* tiles,         // (ray, Plane, tile) see noise.cuh; only made for rays with too few gates of pure noise
+    int tile_count,             // of a ray
+    int start_percent,          // the quantile of the tiles at which the search starts
+    const float* cuts,          // (Cut,) the statistics of a noise tile
+    const Sums* sums,           // (ray, gate) covariances, with the noise in them
+    const float* noise_levels,  // (ray, gate) of the gates of pure noise, and infinity for the rest
+    const int* noise_gates,     // (ray,) how many there are
+    float delay,                // of vv after hh, in pulse intervals
+    int sender,                 // the channel whose pulses a third one hears
+    const int* shifts,          // (ray,) the samples were scaled by 2 to this power
+    double* known,              // (ray, KNOWN) in: the given and the recorded noise; out: the noise that is used
+    Gate* gates,                // (ray, gate) in: kept, white, coherence, those of the quiet tiles; out: profile
+    Noise* noises               // (ray,) out
+) {
+    const Index ray = blockIdx.x;
+    sums += ray * s.gates;
+    noise_levels += ray * s.gates;
+    gates += ray * s.gates;
+    known += ray * KNOWN;
+    const bool is_given = known[0] == known[0] || known[1] == known[1];  // NaN stands for none
 
-// A block for each ray. The tiles are there only if it has too few gates of pure noise.
-KERNEL find_floor(Shape s, const float* tiles, int count, int start_percent, const float* cuts, const Sums* sums,
-                  const float* levels, const int* counts, float delay, int sender, const int* shifts, double* known, Gate* gates,
-                  Noise* noises) {
-    const Index ray = blockIdx.x, first = ray * s.gates;
-    known += KNOWN * ray;
-    const bool is_given = known[0] == known[0] || known[1] == known[1];
-    Noise found;
-    if (counts[2 * ray + 1] >= along::ENOUGH) {
-        found = from_gates(s, sums + first, levels + first, counts[2 * ray + 1], !is_given, gates + first);
+    Noise estimate;
+    if (noise_gates[ray] >= along::ENOUGH) {
+        estimate = from_gates(s, sums, noise_levels, noise_gates[ray], !is_given, gates);
     } else {
         float shared;
-        found = from_tiles(s, tiles + ray * PLANES * count, count, start_percent, cuts, shared);
+        const Noise floor = from_tiles(s, tiles + ray * PLANES * tile_count, tile_count, start_percent, cuts, shared);
         const float2 recorded = make_float2(ldexp(known[2], 2 * shifts[ray]), ldexp(known[3], 2 * shifts[ray]));
-        found = from_cells(s, found, shared, sums + first, counts[2 * ray], delay, recorded);
+        estimate = of_filled_ray(floor, shared, {s.gates, sums, gates, noise_levels}, s.pulses, delay, recorded);
     }
-    if (s.pulses >= along::TILES * along::TILES && !is_given && found.cross_real == 0 && found.cross_imag == 0)
-        under_echoes(s, sqrtf(found.h) * sqrtf(found.v), gates + first);
-    if (threadIdx.x == 0) noises[ray] = prefer_given(found, sender, shifts[ray], known);
+    const bool has_emitter = estimate.cross_real != 0 || estimate.cross_imag != 0;
+    if (s.pulses >= along::TILES * along::TILES && !is_given && !has_emitter)
+        under_echoes(s, geometric_mean(estimate), gates);
+    if (threadIdx.x == 0) noises[ray] = prefer_given(estimate, sender, shifts[ray], known);
 }

@@ -1,122 +1,173 @@
-// Finds ground clutter and projects it out. See cpu_reference/adaptive/ground.py.
-//
-//   weights  (ray, channel, gate, order)
-//   shapes   (ray, gate, probe)            the first probes of hh, as a unit vector
+// A polynomial regression filter for ground clutter, with an order of its own in each gate.
+// See cpu_reference/adaptive/ground.py. slow_weather.cu runs between `find_peaks` and `fit_clutter`.
 #include "../common.cuh"
-#include "likeness.cuh"
+#include "ground.cuh"
 #include "polynomials.cuh"
 
+// The whole warp calls this: the gate's coefficients of one `chunk` of the `orders` polynomials in `table`.
 template <int CHANNELS>
-DEVICE void enter_weights(Shape s, const float2* series, Place at, const float* table, int chunk, int orders, float2* weights) {
-    const float2* x = series + row(s, at, 0);
-    const Index step = Index(s.gates) * s.pulses;
+DEVICE void enter_coefficients(Shape s, const float2* series, Place at, const float* table, int chunk, int orders,
+                               float2* coefficients) {
+    const float2* samples = series + row(s, at, 0);
+    const Index channel_step = Index(s.gates) * s.pulses;
     float2 sums[CHANNELS] = {};
-    analyse_chunk(s, [=](int channel, int t) { return x[channel * step + t]; }, table, chunk, sums);
+    analyse_chunk(s, [=](int channel, int t) { return samples[channel * channel_step + t]; }, table, chunk, sums);
+    const int order = chunk * WARP + lane();
 #pragma unroll
     for (int channel = 0; channel < CHANNELS; ++channel)
-        if (const int order = chunk * WARP + lane(); order < orders) weights[row(s, at, channel, orders) + order] = sums[channel];
+        if (order < orders) coefficients[row(s, at, channel, orders) + order] = sums[channel];
 }
 
-// A warp for each gate and each chunk of its orders. Without `up_to_knee` they are the probes, which only hh and vv
-// need; with it, only those that may be removed are made.
-KERNEL analyse(Shape s, const float2* series, const float* table, int orders, bool up_to_knee, const int* edges,
-               const Gate* gates, float2* weights) {
-    const auto [id, chunk] = warp_share((orders + WARP - 1) / WARP);
-    if (id >= all_gates(s) || gates[id].calm > 0 || (up_to_knee && chunk * WARP >= edges[int(gates[id].knee)])) return;
-    if (up_to_knee && s.channels > 2) enter_weights<3>(s, series, place(s, id), table, chunk, orders, weights);
-    else enter_weights<2>(s, series, place(s, id), table, chunk, orders, weights);
+// The coefficients of the probes in hh and vv, unless the gate is calm. See `remove`.
+// A warp for each gate and each 32 probes.
+KERNEL fit_probes(
+    Shape s,
+    const float2* series,  // the samples
+    const float* table,    // the probes, in chunks; see polynomials.cuh
+    int probe_count,       // in that table
+    const Gate* gates,     // (ray, gate) in: calm
+    float2* coefficients   // (ray, channel, gate, probe) out
+) {
+    const auto [id, chunk] = warp_share((probe_count + WARP - 1) / WARP);
+    if (id >= all_gates(s) || gates[id].calm > 0) return;
+    enter_coefficients<2>(s, series, place(s, id), table, chunk, probe_count, coefficients);
 }
 
-// A warp for each gate and a lane for each band: the knee, and the polarimetry of the slow echo, from the probes.
-KERNEL describe(Shape s, const float2* weights, const int* edges, int bands, int core, const float* clutter_fall,
-                const float* steady_fall, bool resolved, Gate* gates, float2* shapes) {
-    __shared__ float energy[WARPS][WARP];
+// Where a narrow peak at zero Doppler ends, and whether it is too steady for weather. See `find_peak`.
+// A warp for each gate, and a lane for each band.
+KERNEL find_peaks(
+    Shape s,
+    const float2* coefficients,  // (ray, channel, gate, probe)
+    const int* probe_edges,      // (band + 1,) first probe of each band
+    int bands,                   // see `probe_edges`
+    int core,                    // probes that hold most of the clutter's power
+    const float* clutter_fall,   // (band b, band c) least fall from b to c that marks clutter
+    const float* steady_fall,    // (band c,) the same from band 0, for a peak too narrow for any weather
+    Gate* gates                  // (ray, gate) in: calm; out: peak_end, steady, and slow_weather as 0
+) {
+    __shared__ float band_energies[WARPS][WARP];
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
-    if (gates[at.id].calm > 0) {
-        if (lane() == 0) gates[at.id].knee = gates[at.id].steady = 0, enter(gates[at.id], {});
+    Gate& gate = gates[at.id];
+    if (lane() == 0) gate.slow_weather = 0;
+    if (gate.calm > 0) {
+        if (lane() == 0) gate.peak_end = gate.steady = 0;
         return;
     }
-    const float2 *hh = weights + row(s, at, 0, edges[bands]), *vv = weights + row(s, at, 1, edges[bands]);
-    const float2 first = resolved && lane() < min(design::PROBES, edges[bands]) ? hh[lane()] : nothing();
-    const float size = sqrtf(warp_sum(power(first)));
-    if (lane() < design::PROBES) shapes[at.id * design::PROBES + lane()] = first * ratio(1, size);
+
+    const Probes probes = probes_of(s, coefficients, at, probe_edges[bands]);
+    const Polarisation usual = usual_polarisation(probes, core);
     const int band = min(lane(), bands);
-    float own = 0, h = 0, v = 0;
-    float2 cross = nothing();
-    for (int order = core + lane(); order < edges[bands]; order += WARP) {
-        const float vote = ratio(ground::DAMPING / (edges[bands] - core), power(hh[order]) + power(vv[order]));
-        h += vote * power(hh[order]), v += vote * power(vv[order]), cross = cross + conjugate(hh[order]) * vv[order] * vote;
-    }
-    h = warp_sum(h), v = warp_sum(v), cross = conjugate(warp_sum(cross));
-    for (int order = edges[band]; order < edges[min(band + 1, bands)]; ++order) {
-        const float usual = 2 * (conjugate(hh[order]) * vv[order] * cross).x;
-        own += fmaxf(power(hh[order]) * (1 - h) + power(vv[order]) * (1 - v) - usual, 0);
-    }
-    h = v = 0, cross = nothing();
-    for (int order = lane(); order < core; order += WARP)
-        h += power(hh[order]), v += power(vv[order]), cross = cross + conjugate(hh[order]) * vv[order];
-    energy[warp()][lane()] = own;
+    float band_energy = 0;
+    for (int probe = probe_edges[band]; probe < probe_edges[min(band + 1, bands)]; ++probe)
+        band_energy += damped_energy(probes, probe, usual);
+    float* energies = band_energies[warp()];
+    energies[lane()] = band_energy;
     __syncwarp();
-    const auto mean = [&](int start, int stop) {  // of the bands that lie this far from the lane's own
-        start = min(band + start, bands), stop = min(band + stop, bands);
+    const auto mean_of_bands = [=](int start, int stop) {  // counted from the lane's band
+        start = min(band + start, bands);
+        stop = min(band + stop, bands);
         float total = 0;
-        for (int each = start; each < stop; ++each) total += energy[warp()][each];
-        return total / max(edges[stop] - edges[start], 1);
+        for (int other = start; other < stop; ++other) total += energies[other];
+        return total / max(probe_edges[stop] - probe_edges[start], 1);
     };
-    const float precision = design::PRECISION * warp_sum(own), floor = mean(0, design::LOOK_AHEAD);
+
+    // The falls from each lower band to the floor that starts at the lane's.
+    const float rounding = design::PRECISION * warp_sum(band_energy);
+    const float floor = mean_of_bands(0, design::LOOK_AHEAD) + rounding;
     int past_steep = 0;
-    float total = 0;
-    for (int b = band - 1; b >= 0 && band < bands; --b) {
-        total += energy[warp()][b];
-        if (total > (floor + precision) * clutter_fall[b * bands + band] * (edges[band] - edges[b]))
-            past_steep = max(past_steep, b + 1);
+    float energy_below = 0;
+    for (int lower = band - 1; lower >= 0 && band < bands; --lower) {
+        energy_below += energies[lower];
+        const int probes_below = probe_edges[band] - probe_edges[lower];
+        if (energy_below > floor * clutter_fall[lower * bands + band] * probes_below)
+            past_steep = max(past_steep, lower + 1);
     }
-    const bool steady = __any_sync(ALL, band < bands && total > (floor + precision) * steady_fall[band] * edges[band]);
     past_steep = warp_max(past_steep);
-    const bool level = mean(0, 2) <= ground::STILL_FALLING * (mean(2, 4) + precision);
-    const int knee = __ffs(__ballot_sync(ALL, level && band >= past_steep)) - 1;
-    h = warp_sum(h), v = warp_sum(v), cross = warp_sum(cross);
-    if (lane() != max(knee, 0)) return;
-    Gate& gate = gates[at.id];
-    gate.knee = past_steep ? band + (mean(0, 1) > ground::RAISED * mean(1, 1 + design::LOOK_AHEAD)) : 0;
-    gate.steady = steady;
-    enter(gate, signature(h, v, cross, floor));
+    const bool is_steady_fall = band < bands && energy_below > floor * steady_fall[band] * probe_edges[band];
+    const bool is_steady = __any_sync(ALL, is_steady_fall);
+
+    const bool is_level = mean_of_bands(0, 2) <= ground::STILL_FALLING * (mean_of_bands(2, 4) + rounding);
+    const int first_level = __ffs(__ballot_sync(ALL, is_level && band >= past_steep)) - 1;
+    if (lane() != max(first_level, 0)) return;
+    const bool is_raised = mean_of_bands(0, 1) > ground::RAISED * mean_of_bands(1, 1 + design::LOOK_AHEAD);
+    gate.peak_end = past_steep ? band + is_raised : 0;
+    gate.steady = is_steady;
 }
 
-// A warp for each gate marks those that are surely not clutter.
-KERNEL find_firm(Shape s, const float2* shapes, Gate* gates) {
-    const Place at = warp_place(s);
-    if (at.id >= all_gates(s)) return;
-    const Signature own = entered(gates[at.id]);
-    const bool firm = gates[at.id].knee == 0 || votes(s, own, gates, at, ground::FAR_STRIDE, false, shapes) >= ground::REACH;
-    if (lane() == 0) gates[at.id].firm = firm ? own.power : 0;
+// The first band that the gate's filter leaves. Band 0 means no filter.
+DEVICE int filter_band(const Gate& gate) {
+    const bool is_clutter = gate.peak_end > 0 && gate.slow_weather == 0;
+    return is_clutter ? int(gate.peak_end) : 0;
+}
+
+// The coefficients of the orders that will be removed, in all channels. See `remove`.
+// A warp for each gate and each 32 orders.
+KERNEL fit_clutter(
+    Shape s,
+    const float2* series,  // the samples
+    const float* table,    // the polynomials, in chunks; see polynomials.cuh
+    int order_count,       // in that table
+    const int* edges,      // (band + 1,) first order of each band
+    const Gate* gates,     // (ray, gate) in: peak_end, slow_weather
+    float2* coefficients   // (ray, channel, gate, order) out
+) {
+    const auto [id, chunk] = warp_share((order_count + WARP - 1) / WARP);
+    if (id >= all_gates(s) || chunk * WARP >= edges[filter_band(gates[id])]) return;
+    if (s.channels > 2) enter_coefficients<3>(s, series, place(s, id), table, chunk, order_count, coefficients);
+    else enter_coefficients<2>(s, series, place(s, id), table, chunk, order_count, coefficients);
 }
 
 template <int CHANNELS>
-DEVICE void subtract(Shape s, Place at, const float2* weights, int all_orders, const float* basis, int orders, float2* series) {
+DEVICE void subtract(Shape s, Place at, const float2* coefficients, int order_count, const float* basis, int orders,
+                     float2* series) {
 #pragma unroll 1
     for (int t = lane(); t < s.pulses; t += WARP) {
-        float2 slow[CHANNELS] = {};
-        synthesise(s, weights + row(s, at, 0, all_orders), Index(s.gates) * all_orders, basis, orders, t, slow);
+        float2 clutter[CHANNELS] = {};
+        synthesise(s, coefficients, Index(s.gates) * order_count, basis, orders, t, clutter);
 #pragma unroll
         for (int channel = 0; channel < CHANNELS; ++channel)
-            series[row(s, at, channel) + t] = series[row(s, at, channel) + t] - slow[channel];
+            series[row(s, at, channel) + t] = series[row(s, at, channel) + t] - clutter[channel];
     }
 }
 
-// A warp for each gate decides and cleans.
-KERNEL project_out(Shape s, const float2* weights, const float* basis, const int* edges, int bands,
-                   const float2* shapes, Gate* gates, float2* series) {
+// The whole warp calls this: it blanks the gate if only rounding errors are left. A lane reads what it wrote itself.
+DEVICE void clear_rounding(Shape s, Place at, float removed_energy, float2* series) {
+    float energy = 0;
+    for (int t = lane(); t < s.pulses; t += WARP) energy += power(series[row(s, at, 0) + t]);
+    if (warp_sum(energy) >= ground::ROUNDING * removed_energy) return;
+#pragma unroll 1
+    for (int channel = 0; channel < s.channels; ++channel)
+        for (int t = lane(); t < s.pulses; t += WARP) series[row(s, at, channel) + t] = nothing();
+}
+
+// Subtracts the fitted polynomials from the samples. See `remove`. A warp for each gate.
+KERNEL subtract_clutter(
+    Shape s,
+    const float2* coefficients,  // (ray, channel, gate, order)
+    const float* basis,          // (order, pulse) the polynomials
+    int order_count,             // see `basis`
+    const int* edges,            // (band + 1,) first order of each band
+    Gate* gates,                 // (ray, gate) in: peak_end, slow_weather; out: band, kept, clutter
+    float2* series               // the samples, in and out
+) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
     Gate& gate = gates[at.id];
-    const bool goes = gate.knee > 0 && (gate.steady > 0 || votes(s, entered(gate), gates, at, 1, true, shapes) < ground::QUORUM);
-    const int band = goes ? gate.knee : 0, orders = edges[band];
-    float clutter = 0;
-    for (int order = lane(); order < orders; order += WARP) clutter += power(weights[row(s, at, 0, edges[bands]) + order]);
-    clutter = warp_sum(clutter) / s.pulses;
-    if (lane() == 0) gate.band = band, gate.kept = 1 - float(orders) / s.pulses, gate.clutter = clutter;
-    if (goes && s.channels > 2) subtract<3>(s, at, weights, edges[bands], basis, orders, series);
-    else if (goes) subtract<2>(s, at, weights, edges[bands], basis, orders, series);
+    const int band = filter_band(gate);
+    const int orders = edges[band];
+    coefficients += row(s, at, 0, order_count);
+
+    float removed_energy = 0;
+    for (int order = lane(); order < orders; order += WARP) removed_energy += power(coefficients[order]);
+    removed_energy = warp_sum(removed_energy);
+    if (lane() == 0) {
+        gate.band = band;
+        gate.kept = 1 - float(orders) / s.pulses;
+        gate.clutter = removed_energy / s.pulses;
+    }
+    if (band == 0) return;
+    if (s.channels > 2) subtract<3>(s, at, coefficients, order_count, basis, orders, series);
+    else subtract<2>(s, at, coefficients, order_count, basis, orders, series);
+    clear_rounding(s, at, removed_energy, series);
 }

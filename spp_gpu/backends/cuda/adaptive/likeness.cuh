@@ -1,19 +1,27 @@
 // Whether an echo belongs to the weather around it. See cpu_reference/adaptive/likeness.py.
 
+static_assert(2 * likeness::REACH < WARP, "each gate within reach needs a lane");
+
 struct Signature {
-    float2 phase;
-    float balance, power, tolerance;
+    float2 phase;   // from H to V
+    float balance;  // nepers of H over V
+    float power, tolerance;
 };
 
+// From an echo's covariances. `floor` is the noise power of one of the terms that were summed.
 DEVICE Signature signature(float h, float v, float2 cross, float floor) {
-    h = fmaxf(h, 0), v = fmaxf(v, 0);
+    h = fmaxf(h, 0);
+    v = fmaxf(v, 0);
     const float tolerance = likeness::LIKENESS + likeness::NOISE_ALLOWANCE * ratio(floor, h + v);
     return {unit(cross), 0.5f * logf(fmaxf(ratio(h, v), 1e-30f)), h + v, tolerance};
 }
 
-DEVICE void enter(Gate& gate, Signature own) {
-    gate.phase_real = own.phase.x, gate.phase_imag = own.phase.y;
-    gate.balance = own.balance, gate.power = own.power, gate.tolerance = own.tolerance;
+DEVICE void enter(Gate& gate, Signature echo) {
+    gate.phase_real = echo.phase.x;
+    gate.phase_imag = echo.phase.y;
+    gate.balance = echo.balance;
+    gate.power = echo.power;
+    gate.tolerance = echo.tolerance;
 }
 
 DEVICE Signature entered(const Gate& gate) {
@@ -26,27 +34,23 @@ DEVICE const Gate* voter(Shape s, const Gate* gates, Place at, int stride) {
     return offset && lane() <= 2 * likeness::REACH && has_gate(s, at, offset) ? gates + at.id + offset : nullptr;
 }
 
-DEVICE bool is_within(float own, float other, float span) { return other < span * own && own < span * other; }
+DEVICE bool is_within(float one, float other, float span) { return other < span * one && one < span * other; }
 
-// The whole warp calls these two. `firm` says which of the voters' powers counts.
-// With `shapes` (gate, probe), copies of the gate's slow series do not vote.
-DEVICE int votes(Shape s, Signature own, const Gate* gates, Place at, int stride, bool firm, const float2* shapes = nullptr) {
+// The whole warp calls this: how many gates nearby have entered a signature like that of `echo`.
+DEVICE int votes(Shape s, Signature echo, const Gate* gates, Place at, int stride) {
     const Gate* other = voter(s, gates, at, stride);
-    bool like = other && is_within(own.power, firm ? other->firm : other->power, likeness::POWER_SPAN);
-    if (like) {
-        const float balance = own.balance - other->balance;
-        like = power(own.phase - make_float2(other->phase_real, other->phase_imag)) + balance * balance < own.tolerance;
+    bool is_alike = other && is_within(echo.power, other->power, likeness::POWER_SPAN);
+    if (is_alike) {
+        const float2 phase_gap = echo.phase - make_float2(other->phase_real, other->phase_imag);
+        const float balance_gap = echo.balance - other->balance;
+        is_alike = power(phase_gap) + balance_gap * balance_gap < echo.tolerance;
     }
-    if (like && shapes) {
-        float2 shared = nothing();
-        for (int probe = 0; probe < design::PROBES; ++probe)
-            shared = shared + conjugate(shapes[at.id * design::PROBES + probe]) * shapes[(other - gates) * design::PROBES + probe];
-        like = power(shared) < likeness::COPY;
-    }
-    return __popc(__ballot_sync(ALL, like));
+    return __popc(__ballot_sync(ALL, is_alike));
 }
 
-DEVICE int peers(Shape s, float own, const Gate* gates, Place at, int stride, bool firm) {
+// The whole warp calls this: in how many gates nearby `power_of(gate)` is as strong as `echo_power`.
+template <class Power>
+DEVICE int peers(Shape s, float echo_power, const Gate* gates, Place at, int stride, Power power_of) {
     const Gate* other = voter(s, gates, at, stride);
-    return __popc(__ballot_sync(ALL, other && is_within(own, firm ? other->firm : other->power, likeness::PEER_SPAN)));
+    return __popc(__ballot_sync(ALL, other && is_within(echo_power, power_of(*other), likeness::PEER_SPAN)));
 }

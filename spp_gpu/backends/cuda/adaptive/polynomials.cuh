@@ -21,7 +21,7 @@ DEVICE void analyse_chunk(Shape s, Sample sample, const float* table, int chunk,
         __syncwarp();
 #pragma unroll 1
         for (int run = 0; run < WARP && first + run < s.pulses; run += RUN, values += RUN / 4 * WARP) {
-#pragma unroll(CHANNELS > 2 ? 1 : 4)  // or it would spill
+#pragma unroll(4 / CHANNELS)  // with more, it would spill
             for (int four = 0; four < RUN / 4; ++four) {
                 const float4 by = values[four * WARP];
 #pragma unroll

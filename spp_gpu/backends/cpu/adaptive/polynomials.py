@@ -1,16 +1,16 @@
-"""A block's polynomial weights, and the way back.
+"""A block's polynomial coefficients, and the way back.
 
 Even orders are symmetric in time and odd ones antisymmetric, so folding the series halves the work.
-Weights are a series whose channel is the parity: order 2 i + parity is sample i.
+Coefficients are a series whose channel is the parity: order 2 i + parity is sample i.
 """
 
 import numpy as np
 
 from ...tables import Floats
 from .. import matrix
-from ..jit import stage
+from ..jit import inline, stage
 from ..layout import put_sample, put_strips, sample, strips
-from ..simd import LANES, STRIP
+from ..simd import LANES, STRIP, Vec
 
 
 def by_parity(basis: Floats) -> Floats:
@@ -23,9 +23,22 @@ def transposed(tables: Floats) -> Floats:
     return matrix.padded(list(np.swapaxes(tables, 1, 2)))
 
 
+@inline
+def coefficient(coefficients: Floats, order: int) -> tuple[Vec, Vec]:
+    return sample(coefficients, order & 1, order >> 1)
+
+
+@inline
+def covariance(coefficients: Floats, order: int) -> tuple[Vec, Vec, Vec, Vec]:
+    """|h|², |v|², and the real and imaginary parts of conj(h) · v, from the `coefficients` of both channels."""
+    hr, hi = coefficient(coefficients[0], order)
+    vr, vi = coefficient(coefficients[1], order)
+    return hr * hr + hi * hi, vr * vr + vi * vi, hr * vr + hi * vi, hr * vi - hi * vr
+
+
 @stage
-def analyse(series: Floats, channel: int, tables: Floats, orders: int, folded: Floats, weights: Floats) -> None:
-    """Fill `weights` with the first `orders` of one channel. `tables` is from `by_parity`."""
+def analyse(series: Floats, channel: int, tables: Floats, orders: int, folded: Floats, coefficients: Floats) -> None:
+    """Fill `coefficients` with the first `orders` of one channel. `tables` is from `by_parity`."""
     pulses, half = series.shape[1] // 2, tables.shape[2]
     for t in range(half):
         (ar, ai), (br, bi) = sample(series, channel, t), sample(series, channel, pulses - 1 - t)
@@ -39,17 +52,17 @@ def analyse(series: Floats, channel: int, tables: Floats, orders: int, folded: F
             for lane in range(0, LANES, STRIP):
                 sums = matrix.products(tables, parity, row, half, folded, parity, lane)
                 for n in range(matrix.BATCH):
-                    put_strips(weights, parity, row + n, lane, sums[n][0], sums[n][1])
+                    put_strips(coefficients, parity, row + n, lane, sums[n][0], sums[n][1])
 
 
 @stage
-def subtract(weights: Floats, tables: Floats, orders: int, series: Floats, channel: int) -> None:
+def subtract(coefficients: Floats, tables: Floats, orders: int, series: Floats, channel: int) -> None:
     """Take the first `orders` out of one channel. `tables` is from `transposed`."""
     pulses = series.shape[1] // 2
     for row in range(0, (pulses + 1) // 2, matrix.BATCH):
         for lane in range(0, LANES, STRIP):
-            even = matrix.products(tables, 0, row, (orders + 1) // 2, weights, 0, lane)
-            odd = matrix.products(tables, 1, row, orders // 2, weights, 1, lane)
+            even = matrix.products(tables, 0, row, (orders + 1) // 2, coefficients, 0, lane)
+            odd = matrix.products(tables, 1, row, orders // 2, coefficients, 1, lane)
             for n in range(matrix.BATCH):
                 (er, ei), (fr, fi), t = even[n], odd[n], row + n
                 if 2 * t < pulses:
