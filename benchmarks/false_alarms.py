@@ -1,7 +1,8 @@
 """How often the adaptive filter fires on weather, in scenes drawn at random: python -m benchmarks.false_alarms
 
 All figures are per cent. Flags are shares of the gates of weather over 3 dB of SNR, `harmed` is a share of the strong
-gates, and `wrong noise` a share of the rays whose noise was recorded or shows in dry gates.
+gates, and `wrong noise` a share of the rays whose noise was recorded or shows in dry gates. Insects have a row of their
+own, and count in no other. The tests for faults of the radar set no flag, so they are counted in the reference.
 """
 
 import argparse
@@ -11,6 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 import spp_gpu as spp
+from cpu_reference.adaptive import faults
+from cpu_reference.adaptive.design import design
+from spp_gpu.backends import reference
+from spp_gpu.backends.job import Job
 from spp_gpu.evaluation import harm
 from spp_gpu.evaluation.harm import Harm
 from spp_gpu.simulation import WAVEFORMS
@@ -20,6 +25,7 @@ from spp_gpu.simulation.random_scenes.scenes import RandomScene, draw_scene
 from spp_gpu.support.tables import markdown
 
 ALONE, APART = "Weather alone", "Weather apart from clutter"
+ALL = "all"
 HEADINGS = ("", "scenes", "gates", *harm.FLAG_BITS, "any flag", "harmed", "wrong noise")
 WORST = 10  # scenes that are listed
 
@@ -29,8 +35,23 @@ class Outcome(NamedTuple):
 
     number: int
     description: str
-    groups: tuple[str, ...]  # its weather, its waveform and its clutter
+    groups: tuple[str, ...]  # the rows that it counts in
     harms: dict[str, Harm]  # ALONE and APART
+    faults: list[tuple[bool, bool]]  # for each ray of the weather alone: a DC offset was found in hh; jitter was
+
+
+def faults_found(sweep: spp.Sweep) -> list[tuple[bool, bool]]:
+    method = spp.Adaptive()
+    job, found = Job(sweep, method), []
+    for rays, plan in job.groups:
+        series = plan.series[0]
+        widths = method.clutter_width, series.scan_width
+        tables = design(len(series.pulses), series.nyquist, *widths, method.false_alarm, series.stagger)
+        for ray in rays:
+            samples = reference.levelled(job, ray)[series.index].astype(complex)
+            has_offset = faults.has_offset(samples[0].mean(axis=-1))
+            found.append((has_offset, faults.has_jitter(samples[0], faults.reference_gates(samples), tables)))
+    return found
 
 
 def judge(seed: int, number: int, backend: str) -> Outcome:
@@ -40,7 +61,10 @@ def judge(seed: int, number: int, backend: str) -> Outcome:
         ALONE: harm.on_weather_alone(scene, spp.process(scene.weather_alone, backend=backend), ideal),
         APART: harm.apart_from_clutter(scene, spp.process(scene.with_clutter, backend=backend), ideal),
     }
-    return Outcome(number, scene.description, (scene.weather_kind, scene.setup.waveform, *scene.clutter), harms)
+    groups = (scene.weather_kind, ALL, scene.setup.waveform, *scene.clutter)
+    if scene.weather_kind == weather.INSECTS:
+        groups = groups[:1]
+    return Outcome(number, scene.description, groups, harms, faults_found(scene.weather_alone))
 
 
 def per_cent(count: int, among: int) -> str:
@@ -61,15 +85,22 @@ def row(label: str, harms: Sequence[Harm]) -> list[object]:
 
 
 def print_shares(case: str, outcomes: Sequence[Outcome]) -> None:
-    groups = [*weather.KINDS, *WAVEFORMS]
+    groups = [ALL, *weather.KINDS, *WAVEFORMS]
     if case == APART:
         groups += clutter.KINDS
-    rows: list[Sequence[object]] = [HEADINGS, row("all", [outcome.harms[case] for outcome in outcomes])]
+    rows: list[Sequence[object]] = [HEADINGS]
     for group in groups:
         harms = [outcome.harms[case] for outcome in outcomes if group in outcome.groups]
         if harms:
             rows.append(row(group, harms))
     print(f"## {case}\n\n{markdown(rows)}\n")
+
+
+def print_faults(outcomes: Sequence[Outcome]) -> None:
+    rays = np.array([ray for outcome in outcomes if ALL in outcome.groups for ray in outcome.faults])
+    offsets, jitter = (per_cent(count, len(rays)) for count in rays.sum(axis=0))
+    table = markdown([("rays", "DC offset", "jitter"), (len(rays), offsets, jitter)])
+    print(f"## Faults found in weather alone\n\n{table}\n")
 
 
 def print_worst(case: str, outcomes: Sequence[Outcome]) -> None:
@@ -146,6 +177,7 @@ def main() -> None:
     for case in (ALONE, APART):
         print_shares(case, outcomes)
         print_worst(case, outcomes)
+    print_faults(outcomes)
 
 
 if __name__ == "__main__":

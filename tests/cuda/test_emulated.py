@@ -23,10 +23,13 @@ def finish(*command):
         "filters/test_moments",
         "filters/test_arrays",
         "filters/test_noise_by_gate",
+        "filters/test_odd_clutter",
         "filters/test_spectra",
+        "filters/test_weather_alone",
         "formats/test_idra",
         "waveforms/test_agreement",
         "cuda/test_host",
+        "cuda/test_adaptive",
     ],
 )
 def test_the_shared_tests_pass(emulator, file):
@@ -92,7 +95,7 @@ def test_doctor_checks_every_filter_and_kind_of_input_on_the_gpu(emulator):
     ("bug", "name", "stage"),
     [
         (("closing.cu", "<= radius * radius", "<= radius * radius + 3"), "paper", "closing"),
-        (("adaptive/ground.cu", "gate.knee > 0 &&", "gate.knee > 3 &&"), "adaptive", "ground"),
+        (("adaptive/ground.cu", "gate.peak_end > 0 &&", "gate.peak_end > 3 &&"), "adaptive", "ground"),
     ],
 )
 def test_doctor_names_the_stage_of_a_planted_bug(emulator, tmp_path, bug, name, stage):

@@ -17,6 +17,7 @@ from .chance import log_uniform, one_of, stretches, texture
 
 FAINTEST, STRONGEST = -10.0, 75.0  # dB of SNR where an echo ends, and where the receiver would saturate
 WIDEST = 0.45  # of the Nyquist velocity; a wider spectrum cannot be told from noise
+INSECTS = "insects"
 STEEPEST = 20.0  # dB across one beam width
 
 
@@ -224,7 +225,7 @@ KINDS: dict[str, Callable[[ScanningScene], Weather]] = {
     "drizzle": drizzle,
     "thin cloud layers": thin_cloud_layers,
     "wide turbulent storm": wide_turbulent_storm,
-    "insects": insects,
+    INSECTS: insects,
 }
 
 
