@@ -73,7 +73,7 @@ def run(ray: Complex, radar: Radar, *, clutter_width: float, false_alarm: float,
     holes = cut | (gain < NOTCH_GAIN)
     level = np.where(holes, 1, snr + 1 - gain)
     flags = GROUND * is_filtered + BURST * hit.any(axis=1) + SPOKE * (noise.cross != 0)
-    flags += STRIPE * (cut & stripe).any(axis=1) + POINT * point.any(axis=1)
+    flags += STRIPE * (cut & stripe).any(axis=1) + POINT * lines.is_target(point, stripe, gain)
     if only_weather:
         foreign = moving.cells(cells, level, pulse_pairs, turbine, noise, radar, design.box)
         flags += NON_WEATHER * (foreign & (level > moving.LEAST_SNR)).any(axis=1)

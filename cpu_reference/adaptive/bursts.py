@@ -14,6 +14,7 @@ LEVEL_PASSES = 4  # with fewer, the stronger bursts hide the fainter
 LEVEL_CUT = 3.0  # times the mean; with less, rain over clutter is bridged, and with more a busy emitter stays
 PRECISION = 1e-10  # of a gate's power; the rounding errors of a noise-free tone are no jumps
 END_STEP = 0.65  # the first and last pulses have one step, and the lesser of two would be about this much of it
+END_POWER = 5.0  # times the mean power; with less, what the ground filter leaves at the ends of the dwell is a burst
 TRIP_JUMP = 2 / 3  # of the usual power, the least level of jumps where a later trip may make them
 
 # The rest are multiples of the usual jump.
@@ -93,7 +94,7 @@ def find(jumps: Real, strength: Real, design: Design, is_filtered: bool) -> Mask
     if is_filtered:
         time = np.arange(jumps.shape[-1])
         is_at_end = np.minimum(time, time[::-1]) < design.end_pulses
-        is_weak = strength <= 2 * strength.mean(axis=-1, keepdims=True)
+        is_weak = strength <= END_POWER * strength.mean(axis=-1, keepdims=True)
         jumps = np.where(is_at_end & is_weak, np.minimum(jumps, 1), jumps)
     is_recorded = strength > 0
     group_mean = ratio(in_groups(np.minimum(jumps, MOST_IN_GROUP)), in_groups(is_recorded))

@@ -8,6 +8,7 @@ from ..spectra import bin_phase, smooth
 from .design import Design
 from .detect import range_correlation
 from .likeness import PEER_SPAN, Signature, peers, signature, votes
+from .stripes import NOTCH_SKIRT
 
 POINT_OFFSETS = (2, 3, 4)  # gates to compare with; the next may hold the same target, and farther ones other weather
 POINT_PEAK = 12.0  # times those; with less, the peaks of rain are points
@@ -45,6 +46,11 @@ def points(
     quorum = POINT_QUORUM - (np.minimum(gate, gate[::-1]) < POINT_QUORUM)  # the ends have fewer neighbours
     foreign = (level > POINT_PEAK * around).any(axis=1) & (support < quorum)
     return body & (narrow & foreign)[:, None], foreign & ~narrow
+
+
+def is_target(point: Mask, stripe: Mask, gain: Real) -> Mask:
+    """(gate,): its `point` cells lie clear of the ground filter's notch. Else they are what it left of clutter."""
+    return point.any(axis=1) & ~(point & ~stripe & (gain < NOTCH_SKIRT)).any(axis=1)
 
 
 def covered(snr: Real, lines: Mask, design: Design) -> Mask:

@@ -17,7 +17,7 @@ from spp_gpu.simulation.scene import ABSENT, RADARS
 from tests.sweeps import white
 
 GATE = np.arange(192)
-GROUND, STRIPE, BURST, SPOKE = 1, 2, 8, 16
+GROUND, STRIPE, POINT, BURST, SPOKE = 1, 2, 4, 8, 16
 MOST_HARMED = 0.02  # in one kind of scene that was chosen for being hard; over all kinds the bound is half of this
 
 
@@ -116,6 +116,12 @@ def test_rain_over_windy_terrain_leaves_distant_slow_rain_alone(scene):
     scene.add_terrain(where(near, 45), rhohv=0.35, wind_share=0.1, wind_width=0.3)
     result = filtered(scene)
     assert flagged(result, STRIPE, GATE) == 0 and harmed(result, ideal, far) < MOST_HARMED
+
+
+def test_what_the_notch_leaves_of_windy_terrain_is_not_called_anything_else(scene):
+    scene.add_rain(20, 0.7 * scene.radar.nyquist, 1.5)
+    scene.add_terrain(scene.rng.normal(35, 10, scene.shape), rhohv=0.35, wind_share=0.1, wind_width=0.4)
+    assert flagged(filtered(scene), STRIPE | POINT | BURST, GATE) < 0.01
 
 
 def test_insects_in_a_steady_wind_are_no_stripe(scene):

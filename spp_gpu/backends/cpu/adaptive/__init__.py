@@ -232,7 +232,9 @@ def _cut_lines(geometry: Geometry, position: Ints, design: Design, found: Noise,
         else:
             _keep_gates(own.holes, gate, cut)
         put(gates, CUT, gate, where(cut, 1, 0))
-        flags = get(gates, FLAGS, gate) + where(notched, GROUND, 0) + where(striped & matter, STRIPE, 0)
+        if anywhere(point & notched):
+            point &= ~lines.touches_notch(own.seeds, own.stripes, matter, gain, gate)
+        flags = where(point, POINT, 0) + where(notched, GROUND, 0) + where(striped & matter, STRIPE, 0)
         put(gates, FLAGS, gate, flags + where(get(gates, BRIDGED, gate) > 0, BURST, 0) + spoke)
 
 

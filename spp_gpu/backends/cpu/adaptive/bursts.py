@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cpu_reference.adaptive.bursts import (
     ALONE,
+    END_POWER,
     END_STEP,
     EVERYWHERE,
     FADED,
@@ -139,7 +140,7 @@ def _relative(series: Floats, pulse: int, turn: tuple[Vec, Vec], per_level: Vec,
 def _unless_residue(jump: Vec, pulse: int, mean_power: Vec, search: Search, scratch: Floats) -> Vec:
     if min(pulse, scratch.shape[1] - 1 - pulse) >= search.end_pulses:
         return jump
-    return where(load(scratch, (STRENGTH, pulse)) > 2 * mean_power, jump, smaller(jump, 1))
+    return where(load(scratch, (STRENGTH, pulse)) > END_POWER * mean_power, jump, smaller(jump, 1))
 
 
 @stage

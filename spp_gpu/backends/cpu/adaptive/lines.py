@@ -10,6 +10,7 @@ from cpu_reference.adaptive.lines import (
     POINT_QUORUM,
     POINT_TOLERANCE,
 )
+from cpu_reference.adaptive.stripes import NOTCH_SKIRT
 
 from ...tables import Design, Floats, Geometry, Ints, Words
 from ..jit import inline, stage
@@ -134,3 +135,13 @@ def leakage(
             for step in range(1 - len(skirt), len(skirt)):
                 target = around(k + step, bins)
                 store(leak, target, larger(load(leak, target), source * item(skirt, abs(step))))
+
+
+@stage
+def touches_notch(body: Words, stripes: Ints, matter: Lanes, gain: Floats, gate: int) -> Lanes:
+    """The gates whose point target's `body` is only what the ground filter left. See `is_target`."""
+    touches = first_lanes(0)
+    for k in range(len(gain)):
+        is_in_notch = is_set(body, gate, k) & (load(gain, k) < NOTCH_SKIRT)
+        touches |= is_in_notch & ~matter if stripes[k] else is_in_notch
+    return touches

@@ -155,7 +155,7 @@ KERNEL find_bursts(
     const auto relative_jump = [=](int t, float trend) {
         const float jump = fminf(jumps[t], bend(dwell, t, turn)) * per_level / trend;
         const bool is_at_end = is_filtered && min(t, pulses - 1 - t) < end_pulses;
-        return is_at_end && strength(dwell, t) <= 2 * mean_strength ? fminf(jump, 1) : jump;
+        return is_at_end && strength(dwell, t) <= bursts::END_POWER * mean_strength ? fminf(jump, 1) : jump;
     };
 
     // The candidates. All warps come to the same verdict on their group.

@@ -145,7 +145,7 @@ KERNEL cut_holes(
     for (int word = lane(); word < words(s); word += WARP) has_lines |= line_cells[word] != 0;
     has_lines = __any_sync(ALL, has_lines);
 
-    bool any_cut = false, stripe_bin_cut = false;
+    bool any_cut = false, stripe_bin_cut = false, point_touches_notch = false;
     for (int word = 0; word < words(s); ++word) {
         const int k = word * WARP + lane();
         bool is_cut = false, is_hole = false;
@@ -155,6 +155,8 @@ KERNEL cut_holes(
             const bool is_slow = gain[k] < stripes::NOTCH_SKIRT || abs(k - s.pulses / 2) <= 1;
             is_cut = is_covered || (is_slow && snr[k] < hidden_below);
             is_hole = is_cut || gain[k] < adaptive::NOTCH_GAIN;
+            const bool is_stripe = gate.striped > 0 && is_set(stripe_bins, k);
+            point_touches_notch |= is_set(line_cells, k) && !is_stripe && gain[k] < stripes::NOTCH_SKIRT;
             level[k] = is_hole ? 1 : snr[k] + (1 - gain[k]);
         }
         const unsigned cut_bits = __ballot_sync(ALL, is_cut);
@@ -162,7 +164,9 @@ KERNEL cut_holes(
         stripe_bin_cut |= (cut_bits & stripe_bins[word]) != 0;
         put_word(holes + at.id * words(s) + word, is_hole);
     }
+    point_touches_notch = __any_sync(ALL, point_touches_notch);
     if (lane()) return;
+    if (point_touches_notch) gate.flags = 0;  // it was only what the ground filter left; see `is_target`
     const bool has_emitter = noises[at.ray].cross_real != 0 || noises[at.ray].cross_imag != 0;
     gate.cut = any_cut;
     gate.flags += (gate.band > 0) * flag::GROUND + (gate.bridged > 0) * flag::BURST + has_emitter * flag::SPOKE;
