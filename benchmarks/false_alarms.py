@@ -108,7 +108,8 @@ def print_worst(case: str, outcomes: Sequence[Outcome]) -> None:
         return outcome.harms[case].harmed + outcome.harms[case].weather_flagged
 
     rows: list[Sequence[object]] = [("scene", "harmed gates", "flagged gates", "rays with a wrong noise", "")]
-    for outcome in sorted(filter(damage, outcomes), key=damage, reverse=True)[:WORST]:
+    damaged = [outcome for outcome in outcomes if ALL in outcome.groups and damage(outcome)]
+    for outcome in sorted(damaged, key=damage, reverse=True)[:WORST]:
         counts = outcome.harms[case]
         harmed = f"{counts.harmed} of {counts.strong}"
         flagged = f"{counts.weather_flagged} of {counts.weather}"

@@ -23,7 +23,7 @@ FADED = 0.1  # jumps count in the trend as if they lay between this and ALONE, s
 MOST_IN_GROUP = 10.0  # that one gate adds to its group's mean; with more, a burst in two gates condemns sixteen
 SUSPECT = 2.5  # a group's mean, above which a pulse is tested against the others; with more, faint bursts stay
 PRESENT = 2.0  # a gate that jumps less at its group's burst is left alone
-EVERYWHERE = 6.0  # a group's mean that only a burst in most of its gates reaches; then all of them are bridged
+EVERYWHERE = 5.0  # a group's mean that only a burst in most of its gates reaches; then all of them are bridged
 
 
 def doppler_step(samples: Complex) -> Complex:

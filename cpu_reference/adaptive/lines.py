@@ -50,7 +50,8 @@ def points(
 
 def is_target(point: Mask, stripe: Mask, gain: Real) -> Mask:
     """(gate,): its `point` cells lie clear of the ground filter's notch. Else they are what it left of clutter."""
-    return point.any(axis=1) & ~(point & ~stripe & (gain < NOTCH_SKIRT)).any(axis=1)
+    touches_notch = (point & ~stripe & (gain < NOTCH_SKIRT)).any(axis=1, keepdims=True)
+    return np.logical_or.reduce(point & ~touches_notch, axis=1)
 
 
 def covered(snr: Real, lines: Mask, design: Design) -> Mask:

@@ -103,9 +103,12 @@ def judge(evidence: Evidence, fewest_lines: float, noise: Noise, design: Design)
         most_likeness = evidence.pairs
     is_depolarised = evidence.depolarised > DEPOLARISED_SHARE * lines
     is_foreign = (lines >= fewest_lines) & (is_depolarised | (most_likeness < WEATHER_LIKENESS * evidence.pairs))
-    # Most lines must be sharp, by two standard errors. The bins beside the peak are less so, and go with it.
+    # Most lines must be sharp, by two standard errors, unless their polarimetry alone leaves no doubt.
     is_mostly_sharp = evidence.sharp > evidence.lines / 2 + np.sqrt(evidence.lines)
-    is_peak = is_foreign & (is_mostly_sharp | is_depolarised | (most_likeness < INSECT_LIKENESS * evidence.pairs))
+    is_unrelated = most_likeness < INSECT_LIKENESS * evidence.pairs
+    is_mostly_depolarised = evidence.depolarised > evidence.lines / 2
+    is_peak = is_foreign & (is_mostly_sharp | is_unrelated | is_mostly_depolarised)
+    # The bins beside a peak are less sharp, and go with it.
     return widened(is_foreign & widened(is_peak, 1), design.flank)
 
 

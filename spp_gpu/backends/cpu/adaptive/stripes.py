@@ -156,13 +156,13 @@ def _judge(k: int, lines: float, evidence: Floats, noise: Noise, flank: int) -> 
     most_likeness = _pooled(evidence[LIKENESS], k, flank) + SIGMAS * math.sqrt(pairs / 2)
     if noise.cross_real != 0 or noise.cross_imag != 0:
         most_likeness = pairs
-    if _pooled(evidence[CROSS_POLAR], k, flank) > DEPOLARISED_SHARE * lines or most_likeness < INSECT_LIKENESS * pairs:
-        return FOREIGN_PEAK
-    if most_likeness >= WEATHER_LIKENESS * pairs:
+    depolarised = _pooled(evidence[CROSS_POLAR], k, flank)
+    if depolarised <= DEPOLARISED_SHARE * lines and most_likeness >= WEATHER_LIKENESS * pairs:
         return PLAIN
     all_lines = _pooled(evidence[LINES], k, flank)
-    is_sharp = _pooled(evidence[SHARP], k, flank) > all_lines / 2 + math.sqrt(all_lines)
-    return FOREIGN_PEAK if is_sharp else FOREIGN
+    is_mostly_sharp = _pooled(evidence[SHARP], k, flank) > all_lines / 2 + math.sqrt(all_lines)
+    is_unrelated = most_likeness < INSECT_LIKENESS * pairs
+    return FOREIGN_PEAK if is_mostly_sharp or is_unrelated or depolarised > all_lines / 2 else FOREIGN
 
 
 @stage

@@ -127,10 +127,12 @@ DEVICE Verdict judge_bin(const float* evidence, int k, int bins, int shoulder, i
     const float most_likeness = pooled(LIKENESS, k) + stripes::SIGMAS * sqrtf(pair_count / 2);
     const bool is_incoherent = !has_emitter && most_likeness < stripes::WEATHER_LIKENESS * pair_count;
     const bool is_depolarised = pooled(CROSS_POLAR, k) > stripes::DEPOLARISED_SHARE * excess_lines;
+    if (!is_incoherent && !is_depolarised) return NO_STRIPE;
+
+    const bool is_mostly_sharp = pooled(SHARP, k) > line_count / 2 + sqrtf(line_count);
     const bool is_unrelated = !has_emitter && most_likeness < stripes::INSECT_LIKENESS * pair_count;
-    if (is_depolarised || is_unrelated) return FOREIGN_PEAK;
-    if (!is_incoherent) return NO_STRIPE;
-    return pooled(SHARP, k) > line_count / 2 + sqrtf(line_count) ? FOREIGN_PEAK : FOREIGN;
+    const bool is_mostly_depolarised = pooled(CROSS_POLAR, k) > line_count / 2;
+    return is_mostly_sharp || is_unrelated || is_mostly_depolarised ? FOREIGN_PEAK : FOREIGN;
 }
 
 // Within `flank` of bin k lies a foreign bin that is a peak, or is beside one.
