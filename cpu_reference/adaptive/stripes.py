@@ -17,6 +17,7 @@ from .likeness import PATCH
 NOTCH_SKIRT = 0.99  # the ground filter's gain in the last cells that it touches
 SHOULDER_GAIN = 0.5  # a line must stand over shoulders that the ground filter left this much of
 STRIPE_SHARE, STRIPE_GATES = 0.12, 12  # of the gates, that show a stripe; with fewer, a row of masts does
+SPECKLE_MARGIN = 2.0  # times the lines that speckle makes, that a stripe must add; with fewer, a wide storm has some
 THIN_MARGIN = 2.5  # times as many show a line that has only its width against it; with fewer, speckle does
 SHARPNESS = 3.5  # times the line contrast, of a stripe over its inner shoulders; with less, insects are stripes
 LEAST_SHOULDER = 0.3  # of the noise, that is taken to be left in an inner shoulder once the noise is subtracted
@@ -95,14 +96,16 @@ def widened(bins: Mask, reach: int) -> Mask:
 
 def judge(evidence: Evidence, fewest_lines: float, noise: Noise, design: Design) -> Mask:
     """(bin,): enough lines lie there, and their polarimetry is not that of weather. Insects are told by their width."""
-    lines = evidence.lines
-    if design.flank:  # such faint lines are also made by chance, and as often at the shoulders
-        lines = lines - np.minimum(*shoulders(lines, design.shoulder))
+    by_chance = np.zeros_like(evidence.lines)
+    if design.flank:  # such faint lines are also made by speckle, and as often at the shoulders
+        by_chance = np.minimum(*shoulders(evidence.lines, design.shoulder))
+    lines = evidence.lines - by_chance
+    has_enough = lines >= np.maximum(fewest_lines, SPECKLE_MARGIN * by_chance)
     most_likeness: Real = evidence.likeness + SIGMAS * np.sqrt(evidence.pairs / 2)
     if noise.cross != 0:  # an emitter makes rain incoherent too
         most_likeness = evidence.pairs
     is_depolarised = evidence.depolarised > DEPOLARISED_SHARE * lines
-    is_foreign = (lines >= fewest_lines) & (is_depolarised | (most_likeness < WEATHER_LIKENESS * evidence.pairs))
+    is_foreign = has_enough & (is_depolarised | (most_likeness < WEATHER_LIKENESS * evidence.pairs))
     # Most lines must be sharp, by two standard errors, unless their polarimetry alone leaves no doubt.
     is_mostly_sharp = evidence.sharp > evidence.lines / 2 + np.sqrt(evidence.lines)
     is_unrelated = most_likeness < INSECT_LIKENESS * evidence.pairs

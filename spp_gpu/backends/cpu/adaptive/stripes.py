@@ -15,6 +15,7 @@ from cpu_reference.adaptive.stripes import (
     SHARPNESS,
     SHOULDER_GAIN,
     SIGMAS,
+    SPECKLE_MARGIN,
     STRIPE_GATES,
     STRIPE_SHARE,
     THIN_MARGIN,
@@ -178,10 +179,12 @@ def find(position: Ints, gate_count: int, noise: Noise, design: Design, scratch:
 
     for k in range(bins):
         lines = _pooled(evidence[LINES], k, flank)
+        by_chance = 0.0
         if flank and lines >= fewest_lines:
             below = _pooled(evidence[LINES], k - design.shoulder, flank)
-            lines -= min(below, _pooled(evidence[LINES], k + design.shoulder, flank))
-        if lines >= fewest_lines:
+            by_chance = min(below, _pooled(evidence[LINES], k + design.shoulder, flank))
+        lines -= by_chance
+        if lines >= max(fewest_lines, SPECKLE_MARGIN * by_chance):
             for other in range(k - flank, k + flank + 1):
                 _gather(other % bins, position, gate_count, noise, design, scratch)
             evidence[VERDICT, k] = _judge(k, lines, evidence, noise, flank)

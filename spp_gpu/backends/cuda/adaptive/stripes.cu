@@ -121,7 +121,7 @@ DEVICE Verdict judge_bin(const float* evidence, int k, int bins, int shoulder, i
     const float line_count = pooled(LINES, k);
     const float by_chance = flank ? fminf(pooled(LINES, k - shoulder), pooled(LINES, k + shoulder)) : 0;
     const float excess_lines = line_count - by_chance;
-    if (excess_lines < fewest_lines) return NO_STRIPE;
+    if (excess_lines < fmaxf(fewest_lines, stripes::SPECKLE_MARGIN * by_chance)) return NO_STRIPE;
 
     const float pair_count = pooled(PAIRS, k);
     const float most_likeness = pooled(LIKENESS, k) + stripes::SIGMAS * sqrtf(pair_count / 2);
