@@ -148,6 +148,13 @@ def test_a_turbulent_storm_in_every_gate_is_no_spoke(scene, recorded_noise):
         assert result["noise_h"].values == pytest.approx(1)
 
 
+def test_wide_rain_that_a_notch_has_whitened_is_no_spoke():
+    scene = ScanningScene(replace(RADARS["s"], pulses=16), Antenna(1.0, 15.0), 24, len(GATE))
+    scene.add_rain(20, 3, 0.4 * scene.radar.nyquist)
+    scene.add_ground(70)
+    assert flagged(filtered(scene), SPOKE, GATE) == 0
+
+
 def test_a_wide_storm_under_alternating_pulses_is_not_taken_for_noise():
     scene = ScanningScene(RADARS["x"], Antenna(1.0, 2.0), 3, 64)
     scene.add_rain(40, 3, 0.45 * scene.radar.nyquist)
