@@ -21,7 +21,7 @@ MOST_FROM_NOISE = 0.25  # incoherence; a channel that is deeper in noise shows n
 SURE_NEIGHBOURS = 3.0  # independent neighbours from which that margin is given in full
 # The most incoherence that a pool may have and be weather. Smooth ground under a duct reaches down to about 0.3, and
 # melting snow up to 0.5; but such ground is as narrow as the scan makes it, and all weather is wider.
-MOST_IF_NARROW, MOST_IF_WIDE = 0.15, 0.5
+MOST_IF_NARROW, MOST_IF_WIDE = 0.15, 0.45
 PER_NEIGHBOUR = 0.035  # the same for each independent neighbour, twice this if wide; a few gates may agree by chance
 WIDE_FACTOR, WIDE_ORDERS = 1.3, 0.2  # an echo is wide past this factor of usual clutter's mean order, plus these
 # A gate belongs to a pool if its incoherence against the pool's polarisation is under the first of these, plus the

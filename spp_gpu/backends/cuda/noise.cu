@@ -20,7 +20,8 @@ KERNEL add_tiles(Shape s, const float2* series, int taper, const float2* totals,
         const Place at = place(s, ray, first_gate + member * noise::STRIDE);
         const Cell c = cell(s, series, at, tile * bins + within, taper);
         sums[H] += c.h, sums[V] += c.v, sums[VH] += c.vh, sums[CROSS_REAL] += c.cross.x, sums[CROSS_IMAG] += c.cross.y;
-        whole &= totals[at.id].x > 0 && (!notched || usable[int(gates[at.id].band) * across + tile] > 0);
+        whole &= totals[at.id].x > 0;
+        if (notched) whole &= gates[at.id].emptied == 0 && usable[int(gates[at.id].band) * across + tile] > 0;
     }
 #pragma unroll
     for (int plane = 0; plane < PLANES; ++plane) {
