@@ -50,7 +50,7 @@ struct Gate {  // what the adaptive filter's stages tell each other; 1 and 0 sta
     float strongest, mean_order;  // of the slow echo's polynomial orders: the highest energy, and the mean by energy
     float coherent_pool, slow_weather;  // the slow echoes around it are as coherent as weather; its own is weather
     float band, kept, clutter;  // polynomial bands removed, the share of the orders left, and the hh power removed
-    float emptied;  // the filter left only rounding errors, and the gate was blanked
+    float emptied;  // nothing is left of its samples
     float end_correction;  // of R1, for the first and last pulses
     float multilag_lag_one, multilag_rhohv;  // correlation coefficients found without lag 0
     float misfit;  // of the first to the pulse pairs, in standard errors

@@ -131,16 +131,14 @@ DEVICE void subtract(Shape s, Place at, const float2* coefficients, int order_co
     }
 }
 
-// The whole warp calls this: it blanks the gate if only rounding errors are left, and returns whether it did.
-// A lane reads only what it wrote itself.
-DEVICE bool clear_rounding(Shape s, Place at, float removed_energy, float2* series) {
+// The whole warp calls this: it blanks the gate if only rounding errors are left. A lane reads what it wrote itself.
+DEVICE void clear_rounding(Shape s, Place at, float removed_energy, float2* series) {
     float energy = 0;
     for (int t = lane(); t < s.pulses; t += WARP) energy += power(series[row(s, at, 0) + t]);
-    if (warp_sum(energy) >= ground::ROUNDING * removed_energy) return false;
+    if (warp_sum(energy) >= ground::ROUNDING * removed_energy) return;
 #pragma unroll 1
     for (int channel = 0; channel < s.channels; ++channel)
         for (int t = lane(); t < s.pulses; t += WARP) series[row(s, at, channel) + t] = nothing();
-    return true;
 }
 
 // Subtracts the fitted polynomials from the samples. See `remove`. A warp for each gate.
@@ -150,7 +148,7 @@ KERNEL subtract_clutter(
     const float* basis,          // (order, pulse) the polynomials
     int order_count,             // see `basis`
     const int* edges,            // (band + 1,) first order of each band
-    Gate* gates,                 // (ray, gate) in: peak_end, slow_weather; out: band, kept, clutter, emptied
+    Gate* gates,                 // (ray, gate) in: peak_end, slow_weather; out: band, kept, clutter
     float2* series               // the samples, in and out
 ) {
     const Place at = warp_place(s);
@@ -165,12 +163,11 @@ KERNEL subtract_clutter(
     removed_energy = warp_sum(removed_energy);
     if (lane() == 0) {
         gate.band = band;
-        gate.emptied = 0;
         gate.kept = 1 - float(orders) / s.pulses;
         gate.clutter = removed_energy / s.pulses;
     }
     if (band == 0) return;
     if (s.channels > 2) subtract<3>(s, at, coefficients, order_count, basis, orders, series);
     else subtract<2>(s, at, coefficients, order_count, basis, orders, series);
-    if (clear_rounding(s, at, removed_energy, series) && lane() == 0) gate.emptied = 1;
+    clear_rounding(s, at, removed_energy, series);
 }

@@ -16,7 +16,7 @@ KERNEL measure_pairs(
     const float2* series,  // the cleaned samples
     bool uses_multilag,    // the waveform allows it
     Sums* sums,            // (ray, gate) out: covariances, with the noise in them
-    Gate* gates            // (ray, gate) in: band; out: end_correction, and the multilag coefficients or 0
+    Gate* gates            // (ray, gate) in: band; out: emptied, end_correction, and the multilag coefficients or 0
 ) {
     const Place at = warp_place(s);
     if (at.id >= all_gates(s)) return;
@@ -31,6 +31,7 @@ KERNEL measure_pairs(
         coefficients = multilag_correlations(hh, vv, s.pulses, lag_of(raw) * (s.pulses - 1));
     if (lane()) return;
     sums[at.id] = raw;
+    gate.emptied = raw.h == 0;
     gate.end_correction = correction;
     gate.multilag_lag_one = coefficients.lag_one;
     gate.multilag_rhohv = coefficients.rhohv;
