@@ -33,7 +33,7 @@ class Radar:
     stagger: float = 0.0  # by which the odd pulses are late, in mean intervals
     is_coded: bool = False  # the transmitted phase changes from pulse to pulse
     zdr_gain: float = 1.0  # the ZDR offset, as a factor
-    meets_ground: bool = True  # the elevation is low enough for the main lobe to do so
+    meets_ground: bool = True  # the elevation is low enough for the main lobe to reach the ground
     sender: int = 0  # the channel whose pulses the third one hears: 0 if that is vh, and 1 if it is hv
 
     @property

@@ -13,9 +13,12 @@ from .survey import in_groups
 LEVEL_PASSES = 4  # with fewer, the stronger bursts hide the fainter
 LEVEL_CUT = 3.0  # times the mean; with less, rain over clutter is bridged, and with more a busy emitter stays
 PRECISION = 1e-10  # of a gate's power; the rounding errors of a noise-free tone are no jumps
-END_STEP = 0.65  # the first and last pulses have one step, and the lesser of two would be about this much of it
+# The first and last pulses have one first difference, where the others take the lesser of two. This factor evens that.
+END_STEP = 0.65
 END_POWER = 5.0  # times the mean power; with less, what the ground filter leaves at the ends of the dwell is a burst
-TRIP_JUMP = 2 / 3  # of the usual power, the least level of jumps where a later trip may make them
+# Under a phase code or a stagger, the usual jump is taken as at least this share of the usual power, because a later
+# trip can make jumps as large as its own power.
+TRIP_JUMP = 2 / 3
 
 # The rest are multiples of the usual jump.
 ALONE = 30.0  # a burst in one gate; weather passes it with a chance of exp(-30) if its level is known

@@ -22,7 +22,7 @@ PRECISION = 1e-12  # of the energies, as a share of their sum; with less, the ba
 STEADY_WIDTH, STEADY_FALL = 0.02, 300.0  # m/s, and times its floor; if wider or lower, still cloud is steady too
 POINT_WIDTH = 0.5  # m/s; with more, small showers pass for aircraft
 STRIPE_WIDTH = 0.8  # m/s; with less, an FMCW radar's stripes reach their own shoulders and stay
-INNER_SHOULDER = 0.45  # of that; weather has hardly begun to fall off there, and a stripe has
+INNER_SHOULDER = 0.45  # of STRIPE_WIDTH; weather has hardly begun to fall off there, and a stripe has
 SHOULDER = 3  # bins from a line's peak to where the Hann window lets go; with more, hail goes in short dwells
 LINE_CONTRAST, POOLED_CONTRAST = 5.0, 3.5  # of a thin and a wide line; less cuts weak rain, more leaves faint stripes
 NARROWEST_WEATHER = 0.08  # m/s; with more, still snow along a ray is a stripe
@@ -46,7 +46,7 @@ class Design:
     slow_orders: int  # that hold all but SLOW_DEPTH of usual clutter
     core: int  # probes that hold most of the clutter's power
     clutter_order: float  # the mean order of usual clutter, by energy
-    meets_ground: bool  # the main lobe may do so
+    meets_ground: bool  # the elevation is low enough for the main lobe to reach the ground
     clutter_fall: Real  # (band b, band c) least fall from b to c that marks clutter; inf unless b < c
     steady_fall: Real  # (band c,) the same from band 0, for a peak too narrow for any weather
     gain: Real  # (window: rect or Hann, band + 1, bin) share of white power that the ground filter leaves

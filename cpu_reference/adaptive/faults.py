@@ -19,7 +19,9 @@ LEAST_VARYING = 1e-5  # of a gate's power; with less, one steady mast sets the o
 DOMINANT = 0.95  # lag-one correlation at zero Doppler, of a gate that jitter matters in; with less, rain is corrected
 LIKE_WEATHER = 0.8  # product of the complex ρhv of two gates, above which neither is a clutter reference gate
 MOST_FAST = 0.05  # of a reference gate's slow power; more is an echo, or jitter past the 9° or so that can be undone
-HALVES_AGREE = 2.0  # gates' worth; independent gates pass it with a chance of exp(-2 × 2) / 2 = 0.9 % at most
+# The least cross product of the two halves' evidence, over the geometric mean of their energies. Independent gates
+# pass it with a chance of exp(-2 × HALVES_AGREE) / 2 = 0.9 % at most.
+HALVES_AGREE = 2.0
 TRIAL_GROUPS, REFERENCE_GROUPS = 8, 24  # of gates, that show jitter and that measure it; more only cost time
 PRECISION = 1e-10  # of an energy; with less, a gate's rounding errors set its weight
 

@@ -2,7 +2,7 @@
 
 That floor may be the noise, a continuous emitter (a spoke), or the skirts of wide rain. Taking rain for either of the
 others would cut it from the whole ray, so in doubt the noise is taken low: at worst 25 dB under the floor.
-That changes the moments of so strong an echo little, but for SNRH.
+That changes the moments of so strong an echo little, except for SNRH.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,8 @@ EMITTER_SHARE, EMITTER_MAJORITY = 0.3, 0.7  # of all gates, and of the white one
 STRAY_SHARE = 0.05  # of the gates, that may have an emitter's H-V phase by chance
 FEWEST_DRY_SAMPLES = 128  # their mean power is good to 0.4 dB
 LEAST_RHOHV = 0.9  # that rain is taken to have; with less, noise in the gates would pass for the rain's incoherence
-NEAR_FLOOR, FEWEST_NEAR = 10.0, 8  # times the floor's power, of gates that show how much of it is incoherent; and gates
+NEAR_FLOOR = 10.0  # gates under this multiple of the floor's power are weak enough to show their noise
+FEWEST_NEAR = 8  # such gates, for their mean incoherent power to be trusted
 INCOHERENT = 1 / 3  # of the floor; noise makes at least so much of those gates' power incoherent
 
 

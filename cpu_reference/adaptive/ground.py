@@ -15,7 +15,9 @@ from .design import LOOK_AHEAD, PRECISION, Design, falls, span_mean
 
 STILL_FALLING = 5.0  # two bands this far above the next two are over the floor; with more, clutter's skirt stays
 RAISED = 1.3  # a last band this far above the floor goes too; with less, notches are wider than they need be
-ROUNDING = 1e-11  # of the power removed; less is left only of a constant, or by a filter of full order, and is no noise
+# A gate that keeps less than this share of the power removed holds only rounding errors: its samples were constant, or
+# the filter had full order. It is blanked, as it would otherwise pass for noise.
+ROUNDING = 1e-11
 DAMPING = 0.97  # of the energy in the usual polarisation; with less, clutter under rain stays, with more noise decides
 
 

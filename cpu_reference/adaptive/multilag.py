@@ -56,13 +56,18 @@ def correlations(samples: Complex) -> Correlations:
     )
 
 
+def pulse_pair_correlation(echo: Sums) -> Real:
+    """(gate,) ρ(1) = |R1| / R0, from covariances that have the noise subtracted."""
+    return ratio(np.abs(echo.lag_one), echo.h)
+
+
 def is_gaussian(echo: Sums, multilag: Correlations, gates: Mask, noise: Noise, pulses: int) -> Mask:
     """(gate,): in those of the `gates` around it, the pulse pairs `echo` bear out the `multilag` ρ(1).
 
     A faint second mode lowers R1 and may leave R2 alone, so that lags 1 and 2 would give no width at all. The standard
     error of the difference is about (N / S + 1 − ρ(1)) · √(1.5 / pulses).
     """
-    pulse_pair = ratio(np.abs(echo.lag_one), echo.h)
+    pulse_pair = pulse_pair_correlation(echo)
     standard_error = (ratio(noise.h, echo.h) + np.maximum(1 - pulse_pair, 0)) * np.sqrt(1.5 / pulses)
     misfit = ratio(multilag.lag_one - pulse_pair, standard_error) * (gates & (pulse_pair > LEAST_CORRELATION))
     return along_range(misfit, REACH) < MISFIT_SIGMAS * np.sqrt(2 * REACH + 1)
@@ -73,7 +78,7 @@ def refine(sums: Sums, multilag: Correlations, gates: Mask, noise: Noise, delay:
 
     The powers and phases stay. Where H and V alternate, the lags between them are others, and ρhv stays too.
     """
-    pulse_pair = ratio(np.abs(sums.lag_one), sums.h)
+    pulse_pair = pulse_pair_correlation(sums)
     correlation = (pulse_pair + multilag.lag_one) / 2  # either alone would choose itself when it errs high
     is_narrow = gates & (np.minimum(pulse_pair, correlation) > LEAST_CORRELATION)
     refines_width = is_narrow & (noise.h > WIDTH_CROSSOVER * (1 - correlation) * sums.h)

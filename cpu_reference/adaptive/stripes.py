@@ -116,7 +116,10 @@ def judge(evidence: Evidence, fewest_lines: float, noise: Noise, design: Design)
 
 
 def usual_power(snr: Real, lines: Mask) -> float:
-    """Of the stripes in one gate, from their `lines` (gate, bin). The mean is geometric, as a storm adds a few."""
+    """The stripes' typical power in one gate, in units of the noise, from the cells `lines` (gate, bin) that show them.
+
+    The mean is geometric, because a storm at the same velocity adds a few cells that are far stronger.
+    """
     if not lines.any():
         return 0.0
     bins = lines.sum() / lines.sum(axis=0).max()
@@ -132,11 +135,11 @@ def find(snr: Real, spectra: Complex, gain: Real, noise: Noise, design: Design) 
         gain: (gate, bin) of the ground filter.
     """
     fewest_lines = max(STRIPE_SHARE * len(snr), STRIPE_GATES)
-    counts = may_testify(gain, design)
-    line = counts & is_line(snr, design.shoulder, design.line_contrast)
+    is_clear_of_ground = may_testify(gain, design)
+    line = is_clear_of_ground & is_line(snr, design.shoulder, design.line_contrast)
     stripe = judge(gather(line, snr, spectra, noise, design), fewest_lines, noise, design)
     if design.lines_resolved:
-        thin_lines = np.sum(counts & is_line(snr, SHOULDER, LINE_CONTRAST), axis=0)
+        thin_lines = np.sum(is_clear_of_ground & is_line(snr, SHOULDER, LINE_CONTRAST), axis=0)
         stripe |= thin_lines >= THIN_MARGIN * fewest_lines
 
     # A gate's cells in the stripe's bins may be mostly weather, so the stripe has no more there than is usual for it.

@@ -87,11 +87,15 @@ class Job:
 
     @cached_property
     def _meets_ground(self) -> NDArray[np.bool_]:
-        """(ray,): the main lobe may. Only `adaptive` asks, so the rays of other filters are not parted by it."""
+        """(ray,): the elevation is low enough for the main lobe to reach the ground.
+
+        Only `adaptive` uses this. For other filters it is true everywhere, so that their rays stay in one group.
+        """
         if not isinstance(self.filter, Adaptive):
             return np.ones(self.sweep.shape[0], bool)
-        above_horizon = np.sin(np.radians(np.broadcast_to(self.sweep.elevation, self.sweep.shape[:1])))
-        return ~(above_horizon > np.sin(np.radians(HIGHEST_GROUND)))  # an elevation may be unknown, or past the zenith
+        # The sine holds past the zenith too, and the negation counts an unknown elevation (NaN) as low.
+        elevation_sine = np.sin(np.radians(np.broadcast_to(self.sweep.elevation, self.sweep.shape[:1])))
+        return ~(elevation_sine > np.sin(np.radians(HIGHEST_GROUND)))
 
     @cached_property
     def groups(self) -> list[Group]:
